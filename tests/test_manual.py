@@ -1,19 +1,14 @@
 """The README and the manual work as they are written."""
 
 import re
-import shlex
-import sys
 from pathlib import Path
-from types import ModuleType
 
 import pytest
 
-import cpframe as cp
-from cpframe.cli import main
+from programs import BLOCK, run_blocks
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def text(page):
@@ -26,19 +21,7 @@ EXAMPLES = [page for page in PAGES if BLOCK.search(text(page)) and page.name != 
 
 @pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(sys.modules, "example", script := ModuleType("example"))
-    if page.name == "README.md":
-        assert main(["demo", "--save-data", "sensor.csv"]) == 0
-    for language, code in BLOCK.findall(text(page)):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), vars(script))
-        elif language == "toml":
-            Path("shown.toml").write_text(code)
-            assert isinstance(cp.load_spec("shown.toml"), cp.Search)
-        else:
-            for command in re.findall(r"^\$ cpframe (.*)", code, re.MULTILINE):
-                assert main(shlex.split(command)) == 0, command
+    run_blocks(page.stem, BLOCK.findall(text(page)), tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
