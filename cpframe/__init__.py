@@ -1,24 +1,33 @@
 """Find anomalies and change points in time series, with detectors built from small parts."""
 
 from cpframe import fields
-from cpframe._basis import Basis, DesignBasis, ShiftBasis
-from cpframe._clock import Clock
-from cpframe._compiling import compiled
-from cpframe._cost import Cost, Estimate, PointCost
-from cpframe._errors import CpframeError, CpframeWarning, DataError, SettingsError, SlowWarning
-from cpframe._events import Event, describe
-from cpframe._fleet import detect_many
-from cpframe._observations import Observations
-from cpframe._part import Array, Part
-from cpframe._prior import Background, Hazard, Penalty, Prior, Purpose, Trial
-from cpframe._progress import progress, tracked
-from cpframe._registry import create, hookimpl, parts
-from cpframe._residuals import Residuals
-from cpframe._result import Result
-from cpframe._search import Search, Tracker, detect
-from cpframe._stream import Stream, load_stream
-from cpframe._upm import UPM
+from cpframe.compiler.kernels import compiled
+from cpframe.data.arrays import Array
+from cpframe.data.clock import Clock
+from cpframe.data.events import Event, describe
+from cpframe.data.observations import Observations
+from cpframe.data.residuals import Residuals
+from cpframe.data.result import Result
+from cpframe.fleet.many import detect_many
+from cpframe.interfaces.basis import Basis, DesignBasis, ShiftBasis
+from cpframe.interfaces.cost import Cost, Estimate, PointCost
+from cpframe.interfaces.prior import Background, Hazard, Penalty, Prior, Purpose, Trial
+from cpframe.interfaces.search import Search, Tracker, detect
+from cpframe.interfaces.upm import UPM
 from cpframe.io import load_spec, read, save_spec
+from cpframe.messages.errors import (
+    CpframeError,
+    CpframeWarning,
+    DataError,
+    SettingsError,
+    SlowWarning,
+)
+from cpframe.messages.progress import progress, tracked
+from cpframe.registry.creation import create
+from cpframe.registry.discovery import parts
+from cpframe.registry.hook import hookimpl
+from cpframe.registry.part import Part
+from cpframe.streaming.stream import Stream, load_stream
 
 __all__ = [
     "UPM",

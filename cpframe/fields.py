@@ -13,8 +13,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from cpframe._errors import SettingsError, suggest
-from cpframe._registry import construct, create
+from cpframe.messages.errors import SettingsError, suggest
+from cpframe.registry.creation import construct, create
 
 __all__ = ["array", "choice", "converted", "flag", "integer", "number", "part", "parts", "record"]
 

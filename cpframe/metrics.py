@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpframe._errors import DataError
-from cpframe._part import Array
-from cpframe._result import Result
+from cpframe.data.arrays import Array
+from cpframe.data.result import Result
+from cpframe.messages.errors import DataError
 
 __all__ = ["change_f1", "covering", "event_f1", "event_precision", "event_recall"]
 

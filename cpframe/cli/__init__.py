@@ -1,5 +1,5 @@
 """The ``cpframe`` command."""
 
-from cpframe.cli._app import main
+from cpframe.cli.app import main
 
 __all__ = ["main"]

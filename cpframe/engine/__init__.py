@@ -1,10 +1,10 @@
 """CAPA and PELT, on one exact and near-linear search."""
 
-from cpframe._part import Part
-from cpframe._registry import hookimpl
-from cpframe.engine._capa import CAPA
-from cpframe.engine._path import PenaltyPath
-from cpframe.engine._pelt import PELT
+from cpframe.engine.capa import CAPA
+from cpframe.engine.path import PenaltyPath
+from cpframe.engine.pelt import PELT
+from cpframe.registry.hook import hookimpl
+from cpframe.registry.part import Part
 
 __all__ = ["CAPA", "PELT", "PenaltyPath"]
 

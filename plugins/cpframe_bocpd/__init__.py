@@ -1,12 +1,12 @@
 """Bayesian online change point detection, with its hazards and predictive models."""
 
 import cpframe as cp
-from cpframe_bocpd._hazards import Constant, Distribution, Table
-from cpframe_bocpd._linear import Linear
-from cpframe_bocpd._multivariate import MultivariateNormal
-from cpframe_bocpd._normal import Normal, NormalKnownMean, NormalKnownVariance
-from cpframe_bocpd._rates import Bernoulli, Exponential, Poisson
-from cpframe_bocpd._search import BOCPD
+from cpframe_bocpd.hazards import Constant, Distribution, Table
+from cpframe_bocpd.linear import Linear
+from cpframe_bocpd.multivariate import MultivariateNormal
+from cpframe_bocpd.normal import Normal, NormalKnownMean, NormalKnownVariance
+from cpframe_bocpd.rates import Bernoulli, Exponential, Poisson
+from cpframe_bocpd.search import BOCPD
 
 __all__ = [
     "BOCPD",

@@ -1,7 +1,7 @@
 """Bayesian regression change points."""
 
 import cpframe as cp
-from cpframe_brcp._search import BRCP
+from cpframe_brcp.search import BRCP
 
 __all__ = ["BRCP"]
 

@@ -1,12 +1,12 @@
 """Collective and point costs."""
 
 import cpframe as cp
-from cpframe_costs._absolute import Absolute
-from cpframe_costs._categorical import Categorical
-from cpframe_costs._gaussian import Mean, MeanVariance, Variance
-from cpframe_costs._points import FischPoint, MeanPoint, OutlierPoint, VariancePoint
-from cpframe_costs._poisson import Poisson
-from cpframe_costs._regression import Regression
+from cpframe_costs.absolute import Absolute
+from cpframe_costs.categorical import Categorical
+from cpframe_costs.gaussian import Mean, MeanVariance, Variance
+from cpframe_costs.points import FischPoint, MeanPoint, OutlierPoint, VariancePoint
+from cpframe_costs.poisson import Poisson
+from cpframe_costs.regression import Regression
 
 __all__ = [
     "Absolute",

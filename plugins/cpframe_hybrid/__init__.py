@@ -1,9 +1,9 @@
 """The hybrid smoother: a smooth trend plus a few sharp disruptions."""
 
 import cpframe as cp
-from cpframe_hybrid._bases import Decay, Slope, Spike, Step
-from cpframe_hybrid._bayes import HybridBayes
-from cpframe_hybrid._hybrid import Hybrid
+from cpframe_hybrid.bases import Decay, Slope, Spike, Step
+from cpframe_hybrid.bayes import HybridBayes
+from cpframe_hybrid.hybrid import Hybrid
 
 __all__ = ["Decay", "Hybrid", "HybridBayes", "Slope", "Spike", "Step"]
 

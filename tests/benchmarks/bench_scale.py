@@ -13,7 +13,7 @@ from measure import best_time, report
 from workloads import KNOWN, nine_changes, short_anomalies
 
 import cpframe as cp
-from cpframe.engine._solver import solve
+from cpframe.engine.solver import solve
 
 CASES = {  # from unit noise, and the time from 0 to 1
     "five short anomalies": lambda e, u: short_anomalies(len(e)),

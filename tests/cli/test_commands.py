@@ -3,7 +3,7 @@
 import pytest
 
 import cpframe as cp
-from cpframe._registry import DISABLE
+from cpframe.registry.discovery import DISABLE
 
 PLUGIN = '''
 import attrs, cpframe as cp

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import cpframe as cp
-from cpframe.cli import _watch
-from cpframe.io import _formats
+from cpframe.cli import watch as command
+from cpframe.io import formats
 
 SPANS = [(100, 120), (300, 330)]
 
@@ -30,7 +30,7 @@ def watch(run, exact):
 
 def test_the_events_are_those_of_detect(run, sensor, exact, monkeypatch):
     expected = json.loads(run("detect", "sensor.csv", *exact, "--format", "json").out)
-    monkeypatch.setattr(_formats, "CHUNK", 700)
+    monkeypatch.setattr(formats, "CHUNK", 700)
     lines = sensor.reset_index().astype({"time": str}).to_json(orient="records", lines=True)
     for text in (sensor.to_csv(), sensor.to_csv(sep=";", decimal=","), lines):
         found = run("watch", *exact, stdin=text).lines
@@ -74,8 +74,8 @@ def test_resuming_inside_a_repeated_hour(watch, sensor):
 
 @pytest.mark.parametrize("step", ["_print", "save_state"])
 def test_a_stop_before_printing_or_saving_loses_nothing(run, sensor, exact, monkeypatch, step):
-    monkeypatch.setattr(_formats, "CHUNK", 4000)
-    real, arguments = getattr(_watch, step), ["watch", "sensor.csv", *exact, "--state", "state"]
+    monkeypatch.setattr(formats, "CHUNK", 4000)
+    real, arguments = getattr(command, step), ["watch", "sensor.csv", *exact, "--state", "state"]
     for stop in range(4):
         calls = iter(range(stop))
 
@@ -85,9 +85,9 @@ def test_a_stop_before_printing_or_saving_loses_nothing(run, sensor, exact, monk
             return real(*given)
 
         Path("state").unlink(missing_ok=True)
-        monkeypatch.setattr(_watch, step, stopping)
+        monkeypatch.setattr(command, step, stopping)
         first = run(*arguments)
-        monkeypatch.setattr(_watch, step, real)
+        monkeypatch.setattr(command, step, real)
         assert first.code == 130
         assert sorted(set(spans(first.lines + run(*arguments).lines))) == SPANS
 

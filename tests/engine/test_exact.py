@@ -12,7 +12,7 @@ import cpframe as cp
 import exhaustive
 from cpframe_costs import Mean, MeanVariance
 
-REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "capa_reference.json").read_text())
+REFERENCE = json.loads((Path(__file__).parent / "capa_reference.json").read_text())
 ROUNDS = 25
 
 

@@ -112,3 +112,22 @@ def test_the_example_plugin(tmp_path):
     environment = os.environ | {"PYTHONPATH": str(home)}
     done = subprocess.run(command, cwd=home, env=environment, text=True, capture_output=True)
     assert done.returncode == 0, done.stdout
+
+
+def test_a_new_pickle_names_no_private_module():
+    data = cases.series("columns")
+    things = [cp.detect(data), *joblib.load(FOLDER / "fitted.joblib").values()]
+    things += [load(path) for path in FOLDER.glob("sktime_*.zip")]
+    things += pickle.loads((FOLDER / "parts.pickle").read_bytes()).values()
+    named = set()
+
+    class Listening(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(module)
+            return super().find_class(module, name)
+
+    copies = Listening(io.BytesIO(pickle.dumps(things))).load()
+    ours = {module for module in named if module.startswith("cpframe")}
+    assert ours == {"cpframe.pickles", "cpframe.sktime"}
+    assert copies[0].search == things[0].search
+    assert copies[0].search.fit(data[:500]) == cp.create("search", "capa").fit(data[:500])

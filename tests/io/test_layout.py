@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import cpframe as cp
-from cpframe.io import _decoding, _formats
+from cpframe.io import formats
+from cpframe.io.text import decoding
 
 TIMES = pd.date_range("2024-03-10", periods=40, freq="7h")
 VALUES = np.random.default_rng(0).normal(1200, 300, 40).round(2)
@@ -84,7 +85,7 @@ def test_text_around_the_table_is_skipped_with_a_warning(read, form):
 
 @pytest.mark.parametrize("size", [5, 64])
 def test_the_result_does_not_depend_on_where_chunks_end(read, monkeypatch, size):
-    monkeypatch.setattr(_formats, "CHUNK", size)
+    monkeypatch.setattr(formats, "CHUNK", size)
     for content in (SAME | SKIPPED).values():
         assert_is_the_table(read(content))
 
@@ -165,7 +166,7 @@ def test_one_stray_byte_leaves_the_rest_as_utf8(read):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_lines_are_counted_through_plain_and_odd_blocks(read, monkeypatch, seed):
-    monkeypatch.setattr(_formats, "CHUNK", 512)
+    monkeypatch.setattr(formats, "CHUNK", 512)
     random, text = np.random.default_rng(seed), io.StringIO()
     notes = random.choice(["ok", "two\nlines", 'a "b", c'], 3000, p=[0.99, 0.005, 0.005]).tolist()
     writer = csv.writer(text, lineterminator="\n")
@@ -221,7 +222,7 @@ def test_an_endless_line_is_refused_without_reading_on():
 
     with pytest.raises(cp.DataError, match="line 1: the line is longer than the limit"):
         cp.read(file := Endless())
-    assert file.given < 1.1 * _decoding.MAX_LINE
+    assert file.given < 1.1 * decoding.MAX_LINE
 
 
 def test_open_files_and_standard_input(monkeypatch):

@@ -11,7 +11,7 @@ import pytest
 import cpframe as cp
 from cpframe import fields
 from cpframe.testing import contract_tests
-from cpframe.testing._running import _CONTRACTS, _part_cases
+from cpframe.testing.running import _CONTRACTS, _part_cases
 from testing.sound_parts import (
     SOUND,
     Ageing,

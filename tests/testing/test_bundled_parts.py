@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import cpframe as cp
-from cpframe._registry import plugins
+from cpframe.registry.discovery import plugins
 from cpframe.testing import Outcome, check_part, check_plugin, contract_tests
 
 BUNDLED = [cls for plugin in plugins() if plugin.distribution == "cpframe" for cls in plugin.parts]

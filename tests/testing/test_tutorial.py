@@ -13,7 +13,7 @@ import pytest
 
 import cpframe as cp
 from cpframe.testing import check_part
-from cpframe.testing._running import _CONTRACTS
+from cpframe.testing.running import _CONTRACTS
 from testing.distributions import install
 
 PAGE = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")

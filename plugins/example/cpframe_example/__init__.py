@@ -1,11 +1,11 @@
 """An example cpframe plugin, with five kinds of part."""
 
 import cpframe as cp
-from cpframe_example._binomial import Binomial
-from cpframe_example._cusum import CUSUM
-from cpframe_example._dummies import Dummies
-from cpframe_example._dwell import Dwell
-from cpframe_example._overdispersed import Overdispersed
+from cpframe_example.binomial import Binomial
+from cpframe_example.cusum import CUSUM
+from cpframe_example.dummies import Dummies
+from cpframe_example.dwell import Dwell
+from cpframe_example.overdispersed import Overdispersed
 
 __all__ = ["CUSUM", "Binomial", "Dummies", "Dwell", "Overdispersed"]
 

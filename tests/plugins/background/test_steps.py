@@ -6,12 +6,12 @@ import pytest
 from scipy import signal, stats
 
 import cpframe as cp
-from cpframe_background._drift import fit_drift
-from cpframe_background._noise import fit_autoregression, fit_tails, is_steady, whiten
-from cpframe_background._resistant import centre_and_scale, moving_scale, regress
-from cpframe_background._seasons import find_seasons
-from cpframe_background._spikes import without_spikes
-from cpframe_background._wander import Wander
+from cpframe_background.drift import fit_drift
+from cpframe_background.noise import fit_autoregression, fit_tails, is_steady, whiten
+from cpframe_background.resistant import centre_and_scale, moving_scale, regress
+from cpframe_background.seasons import find_seasons
+from cpframe_background.spikes import without_spikes
+from cpframe_background.wander import Wander
 
 T = np.arange(4000.0)
 

@@ -1,11 +1,11 @@
 import numba
 import pytest
 
-import cpframe._compiling
+import cpframe.compiler.kernels
 
 
 @pytest.fixture
 def interpreted(monkeypatch):
     """Run kernels as plain Python: on a few values that is far quicker than compiling them."""
     monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
-    monkeypatch.setattr(cpframe._compiling, "_built", {})
+    monkeypatch.setattr(cpframe.compiler.kernels, "_built", {})

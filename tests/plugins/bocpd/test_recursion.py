@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import cpframe as cp
-from cpframe_bocpd import _elementary
+from cpframe_bocpd import elementary
 from plugins.bocpd.reference import HAZARDS, Case, cases, enumerated, regression
 
 EXACT = {"prune": 0, "max_run_length": None}
@@ -139,7 +139,7 @@ def test_smoothing_does_not_depend_on_the_pieces(monkeypatch):
     for lag in (5, 70, None):
         whole = cp.detect(x, "bocpd", upm=NORMAL, lag=lag, max_run_length=30).details
         with monkeypatch.context() as patch:
-            patch.setattr("cpframe_bocpd._filter._WORK", 2000)
+            patch.setattr("cpframe_bocpd.filter._WORK", 2000)
             pieces = cp.detect(x, "bocpd", upm=NORMAL, lag=lag, max_run_length=30).details
         assert_allclose(pieces["change_probability"], whole["change_probability"], atol=1e-12)
 
@@ -160,8 +160,8 @@ def test_smoothing_that_would_not_fit_is_refused():
 
 def test_the_elementary_functions_agree_with_the_library():
     x = np.r_[0, -np.geomspace(1e-9, 599, 500)]
-    assert_allclose([_elementary.exp_negative(v) for v in x], np.exp(x), rtol=2e-13)
+    assert_allclose([elementary.exp_negative(v) for v in x], np.exp(x), rtol=2e-13)
     x = np.r_[np.geomspace(1e-300, 1e300, 301), np.linspace(0.5, 2, 301), 1 + 1e-12]
-    assert_allclose([_elementary.log(v) for v in x], np.log(x), rtol=1e-13)
-    assert _elementary.log_sum(-np.inf, -np.inf) == -np.inf
-    assert _elementary.log_sum(-np.inf, 2.0) == 2.0
+    assert_allclose([elementary.log(v) for v in x], np.log(x), rtol=1e-13)
+    assert elementary.log_sum(-np.inf, -np.inf) == -np.inf
+    assert elementary.log_sum(-np.inf, 2.0) == 2.0

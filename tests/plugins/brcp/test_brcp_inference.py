@@ -6,8 +6,8 @@ from scipy import optimize, stats
 from scipy.special import expit, logsumexp, softmax
 
 import cpframe as cp
-from cpframe_brcp._least_squares import sweep
-from cpframe_brcp._split import Split
+from cpframe_brcp.least_squares import sweep
+from cpframe_brcp.split import Split
 
 AS_GIVEN = {"correlation": 0, "skip_spikes": False, "max_changes": 1}
 

@@ -9,12 +9,12 @@ from scipy.signal import lfilter
 
 import cpframe as cp
 from cpframe_hybrid import Slope, Spike, Step
-from cpframe_hybrid._convergence import diagnose
-from cpframe_hybrid._gibbs import Hierarchy, State
-from cpframe_hybrid._mixtures import MIXTURES
-from cpframe_hybrid._series import Series
-from cpframe_hybrid._smoother import Smoother, Stiffness
-from cpframe_hybrid._states import Shape
+from cpframe_hybrid.convergence import diagnose
+from cpframe_hybrid.gibbs import Hierarchy, State
+from cpframe_hybrid.mixtures import MIXTURES
+from cpframe_hybrid.series import Series
+from cpframe_hybrid.smoother import Smoother, Stiffness
+from cpframe_hybrid.states import Shape
 
 BASES = [Slope(), Step(), Spike()]
 LAWS = {"laplace": stats.expon(scale=2), "horseshoe": stats.f(1, 1)}

@@ -12,10 +12,10 @@ from scipy.signal import lfilter
 
 import cpframe as cp
 from cpframe_hybrid import Decay, Slope, Spike, Step, _lasso, _support
-from cpframe_hybrid._prices import tariff
-from cpframe_hybrid._series import Series
-from cpframe_hybrid._smoother import Smoother, Stiffness
-from cpframe_hybrid._states import Shape
+from cpframe_hybrid.prices import tariff
+from cpframe_hybrid.series import Series
+from cpframe_hybrid.smoother import Smoother, Stiffness
+from cpframe_hybrid.states import Shape
 
 
 @attrs.frozen

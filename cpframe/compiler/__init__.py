@@ -1,0 +1,1 @@
+"""Plain Python kernels, compiled together with the parts that they call."""

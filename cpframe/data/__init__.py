@@ -1,0 +1,1 @@
+"""What flows through a detector: observations, residuals, events and the result."""

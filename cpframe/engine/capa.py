@@ -1,0 +1,136 @@
+"""CAPA: collective and point anomalies."""
+
+from collections.abc import Mapping
+from typing import Any, Self, cast
+
+import attrs
+import numpy as np
+
+from cpframe import fields
+from cpframe.data.arrays import Array
+from cpframe.data.clock import Clock
+from cpframe.data.events import Event, describe
+from cpframe.data.observations import OPENING, Observations
+from cpframe.data.residuals import Residuals
+from cpframe.engine.anomalies import scored, worded
+from cpframe.engine.descriptions import heading, parameter_names
+from cpframe.engine.objective import Findings, Objective
+from cpframe.engine.penalised import Penalised, per_column
+from cpframe.engine.solver import solve
+from cpframe.engine.tracker import AnomalyTracker
+from cpframe.interfaces.cost import PointCost
+from cpframe.interfaces.prior import Penalty
+from cpframe.interfaces.search import Tracker
+from cpframe.messages.errors import SettingsError
+from cpframe.registry.creation import create
+
+_WARMUP = 500
+
+
+@attrs.frozen(kw_only=True)
+class CAPA(Penalised):
+    """Collective and point anomalies: spans and steps that depart from the background.
+
+    Parameters
+    ----------
+    cost
+        What may change within a collective anomaly. The default is the mean and the variance, or
+        the mean alone if the background finds that the variance is unsteady anyway.
+    point_cost
+        What a point anomaly is, or None to find none.
+    background
+        What normal looks like.
+    penalty
+        What a collective anomaly must save for each affected column; a list of the totals for
+        1, 2, … columns; or a part that chooses.
+    point_penalty
+        What a point anomaly must save in a column. The default is the choice of the `penalty`
+        part, or else 3 log n.
+    min_length, max_length
+        Limits on the steps in a collective anomaly. By default the first follows from the cost,
+        and there is no second. A stream needs both.
+    """
+
+    name = "capa"
+    finds = "anomalies"
+    point_cost: PointCost | None = fields.part("point_cost", "outlier", optional=True)
+    point_penalty: float | None = fields.number(None, minimum=0)
+    max_length: int | None = fields.integer(None, minimum=1)
+
+    def __attrs_post_init__(self) -> None:
+        if self.max_length and self.min_length and self.max_length < self.min_length:
+            raise SettingsError(
+                f"capa: max_length ({self.max_length}) is below min_length ({self.min_length})."
+            )
+
+    def learn(self, data: Observations) -> Self:
+        background = self.background.fit(data, self._purpose)
+        residuals = background.standardise(data)
+        cost = self.cost or create("cost", "mean_variance" if background.steady else "mean")
+        point_cost = self.point_cost and self.point_cost.fit(residuals)
+        search = attrs.evolve(self, background=background, point_cost=point_cost)
+        search = search._with_cost(cost, residuals)
+        penalty: Any = self.penalty
+        point_penalty = 3 * np.log(max(len(data), 3))
+        if isinstance(penalty, Penalty):
+            penalty, point_penalty = penalty.choose(search._trial(residuals))
+        per_column(penalty, data)
+        if self.point_penalty is not None or point_cost is None:
+            point_penalty = self.point_penalty
+        return attrs.evolve(search, penalty=penalty, point_penalty=point_penalty)
+
+    def run(self, data: Observations) -> tuple[list[Event], Mapping[str, Any]]:
+        residuals = self.background.standardise(data)
+        events = list(worded(self._cost, residuals, self._find(residuals, self.penalty)))
+        one = len(data.columns) == 1
+        details = {"expected": residuals.expected, "scale": residuals.scale}
+        return events, {key: np.array(v[:, 0] if one else v) for key, v in details.items()}
+
+    def extras(self, data: Observations) -> Mapping[str, type]:
+        names, columns = parameter_names(self._cost, data), data.columns
+        return {heading(name, columns, j): float for j in range(len(columns)) for name in names}
+
+    def assumptions(self) -> list[str]:
+        lines = super().assumptions()
+        if self.point_cost is None or self.point_penalty is None:
+            return lines
+        shown = describe({"penalty": self.point_penalty}, {})
+        return [*lines, f"Point cost {self.point_cost.name}, with {shown}."]
+
+    def warmup(self) -> int:
+        if self.max_length is None:
+            raise SettingsError("To stream, capa needs a max_length, which bounds its memory.")
+        ready = self.background.ready and not isinstance(self.penalty, Penalty)
+        return OPENING if ready or self._recipe is not None else _WARMUP
+
+    def check(self, data: Observations) -> None:
+        per_column(1.0 if isinstance(self.penalty, Penalty) else self.penalty, data)
+        if self.cost is not None and self.cost.family == "counts":
+            self.cost.baseline(Residuals.of(data, Clock(), 1.0, 1.0))
+
+    def track(self, window: Observations, state: Mapping[str, Array] | None) -> Tracker:
+        settled = window.start if state is None else int(state["settled"])
+        return AnomalyTracker(self._objective(window, self.penalty), self.background, settled)
+
+    def _objective(self, data: Observations | Residuals, penalty: Any) -> Objective:
+        return Objective(
+            cost=self._cost,
+            penalties=per_column(penalty, data),
+            min_length=cast(int, self.min_length),
+            max_length=self.max_length,
+            point_cost=self.point_cost,
+            point_penalty=self.point_penalty,
+        )
+
+    def _point_saving(self, baseline: float) -> float | None:
+        if self.point_cost is None:
+            return None
+        own = self.point_cost.evaluate(np.full((1, 1), baseline), np.ones((1, 1)), baseline)
+        return max(baseline - float(np.max(own)), 1e-9)
+
+    def _try(self, data: Residuals, penalty: Any, point_penalty: float | None) -> Findings:
+        return attrs.evolve(self, point_penalty=point_penalty)._find(data, penalty)
+
+    def _find(self, data: Residuals, penalty: Any) -> Findings:
+        objective = self._objective(data, penalty)
+        return scored(objective, data, *solve(objective, data).optimum())

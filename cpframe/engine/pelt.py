@@ -1,0 +1,203 @@
+"""PELT: change points."""
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any, Self, cast
+
+import attrs
+import numpy as np
+
+from cpframe import fields
+from cpframe.data.arrays import Array
+from cpframe.data.events import Event
+from cpframe.data.observations import Observations
+from cpframe.data.residuals import Residuals
+from cpframe.engine.descriptions import description, estimate, heading, parameter_names
+from cpframe.engine.objective import Findings, Objective
+from cpframe.engine.path import crossing
+from cpframe.engine.penalised import Penalised, per_column
+from cpframe.engine.solver import solve
+from cpframe.engine.statistics import Statistics
+from cpframe.interfaces.cost import Estimate
+from cpframe.interfaces.prior import Penalty
+from cpframe.messages.errors import DataError
+from cpframe.messages.progress import tracked
+from cpframe.registry.creation import create
+
+MAX_LAYERED = 2 * 10**8  # changes × steps, where no penalty gives the number of changes asked for
+
+
+@attrs.frozen(kw_only=True)
+class PELT(Penalised):
+    """Change points: the best split of the series into segments.
+
+    Parameters
+    ----------
+    cost
+        What may change between segments. The default is a level or a linear trend, whichever
+        suits the data.
+    background
+        The noise, and any shape that all segments share.
+    penalty
+        What a change must save, over all columns together; or a part that chooses. Of a list,
+        the last entry counts.
+    min_length
+        The fewest steps in a segment. The default follows from the cost.
+    n_changes
+        If given, the best split with exactly this many changes is found, whatever the penalty.
+    """
+
+    name = "pelt"
+    n_changes: int | None = fields.integer(None)
+
+    def learn(self, data: Observations) -> Self:
+        background = self.background.fit(data, self._purpose)
+        residuals = background.standardise(data)
+        search = attrs.evolve(self, background=background)
+        if self.cost is not None:
+            return search._with_cost(self.cost, residuals)._with_penalty(residuals)
+        costs = [create("cost", "mean"), create("cost", "regression", basis="polynomial")]
+        costs += [create("cost", "regression")] * bool(data.covariate_names)
+        # Judged at a milder penalty, a cost would lose for the very changes that were asked for.
+        if isinstance(self.penalty, Penalty):
+            search = attrs.evolve(search, penalty=create("penalty", "auto"))
+        rivals = (search._with_cost(cost, residuals)._with_penalty(residuals) for cost in costs)
+        best = min(rivals, key=lambda rival: rival._criterion(residuals))
+        if search.penalty == self.penalty:
+            return best
+        return attrs.evolve(best, penalty=self.penalty)._with_penalty(residuals)
+
+    def run(self, data: Observations) -> tuple[list[Event], Mapping[str, Any]]:
+        residuals = self.background.standardise(data)
+        found = self._find(residuals, self.penalty)
+        if self.n_changes is not None:
+            found = self._with_count(residuals, self.n_changes, found)
+        edges, fitted = np.r_[0, found.starts, len(data)], np.array(residuals.expected)
+        fits = list(self._segments(residuals, edges, fitted))
+        events = list(_changes(found, fits, data))
+        return events, {"fitted": fitted[:, 0] if len(data.columns) == 1 else fitted}
+
+    def extras(self, data: Observations) -> Mapping[str, type]:
+        names = [
+            name + end for name in parameter_names(self._cost, data) for end in ("", "_before")
+        ]
+        return {heading(n, data.columns, j): float for j in range(len(data.columns)) for n in names}
+
+    def assumptions(self) -> list[str]:
+        fixed = [f"The number of changes is fixed at {self.n_changes}, whatever the penalty."]
+        return super().assumptions() + fixed * (self.n_changes is not None)
+
+    def _with_penalty(self, data: Residuals) -> Self:
+        penalty: Any = self.penalty
+        if isinstance(penalty, Penalty):
+            penalty, _ = penalty.choose(self._trial(data))
+        return attrs.evolve(
+            self, penalty=per_column(penalty, data)[-1] if np.ndim(penalty) else penalty
+        )
+
+    def _criterion(self, data: Residuals) -> float:
+        """Return Schwarz's criterion for the optimum of a least-squares cost."""
+        found, count = self._find(data, self.penalty), np.isfinite(data.z).sum()
+        size = self._cost.parameter_count(data) * len(data.columns)
+        parameters = len(found.starts) * (size + 2) + size
+        return count * np.log(found.terms.sum() / count + 0.01) + parameters * np.log(count + 1)
+
+    def _objective(self, penalty: Any) -> Objective:
+        penalties, min_length = np.ravel(penalty)[-1:].astype(float), cast(int, self.min_length)
+        return Objective(
+            cost=self._cost, penalties=penalties, min_length=min_length, partition=True
+        )
+
+    def _find(self, data: Residuals, penalty: Any) -> Findings:
+        objective, changes = self._objective(penalty), np.empty(0, dtype=np.int64)
+        if len(data) >= 2 * objective.min_length:
+            changes = solve(objective, data).optimum()[0][1:]
+        return _scored(objective, data, changes)
+
+    def _with_count(self, data: Residuals, count: int, found: Findings) -> Findings:
+        """Return the best split with `count` changes, starting from the optimum at hand."""
+        penalty, room = cast(float, self.penalty) or 1.0, cast(int, self.min_length)
+        if count and (count + 1) * room > len(data):
+            raise DataError(
+                f"{count} changes need {(count + 1) * room} steps at min_length {room}, "
+                f"but the data has {len(data)}."
+            )
+        whole = _scored(self._objective(penalty), data, found.starts[:0])
+        fewer, more = whole, found
+        for _ in range(20):
+            if len(more.starts) >= count:
+                break
+            penalty /= 4
+            fewer, more = more, self._find(data, penalty)
+        while len(fewer.starts) < count < len(more.starts):
+            gap = len(more.starts) - len(fewer.starts)
+            penalty = crossing(more, fewer, gap)
+            found = self._find(data, penalty)
+            if not len(fewer.starts) < len(found.starts) < len(more.starts):
+                break
+            fewer, more = (found, more) if len(found.starts) < count else (fewer, found)
+        for found in (fewer, more):
+            if len(found.starts) == count:
+                return found
+        return _layered(self._objective(penalty), data, count)
+
+    def _segments(self, data: Residuals, edges: Array, fitted: Array) -> Iterator[list[Estimate]]:
+        """Estimate each segment's columns, and write their fitted values."""
+        for start, stop in pairwise(edges):
+            fits = [estimate(self._cost, data, start, stop, j) for j in range(len(data.columns))]
+            rows = data._rows(start, stop)
+            for j, fit in enumerate(fits):
+                seen = ~np.isnan(data.z[rows, j])
+                if seen.all():
+                    fitted[rows, j] = fit.fitted
+                else:  # Gaps are bridged.
+                    known = np.broadcast_to(fit.fitted, seen.sum())
+                    between = np.arange(len(seen)), np.flatnonzero(seen), known
+                    fitted[rows, j] = np.interp(*between) if seen.any() else np.nan
+            yield fits
+
+
+def _layered(objective: Objective, data: Residuals, count: int) -> Findings:
+    """Find the best split with `count` changes by adding one segment at a time."""
+    if count * len(data) > MAX_LAYERED:
+        raise DataError(
+            f"No penalty gives exactly {count:,} changes, and a direct search of {len(data):,} "
+            "steps for that many is too large. Choose a number from the penalty path."
+        )
+    best, backs, changes = np.r_[0.0, np.full(len(data), np.inf)], [], [len(data)]
+    for _ in tracked(range(count + 1), "Searching"):
+        solver = solve(objective, data, best)
+        best = solver.best
+        backs.append(solver.back)
+    for back in backs[:0:-1]:
+        changes.append(back[changes[-1]])
+    return _scored(objective, data, np.array(changes[:0:-1], dtype=np.int64))
+
+
+def _scored(objective: Objective, data: Residuals, changes: Array) -> Findings:
+    """Score each change by what it saves, and find the columns that it affects."""
+    statistics, edges = Statistics(objective.cost, data), np.r_[0, changes, len(data)]
+    spans, costs = statistics.spans(data, edges[:-1], edges[1:])
+    pairs = np.repeat(spans, 2, axis=0)[1:-1]
+    gains = statistics.merge(pairs, np.arange(0, len(pairs) + 1, 2))[1] - costs[:-1] - costs[1:]
+    # A column is affected if it would justify the change by Schwarz's criterion, or saves most.
+    enough = (objective.cost.parameter_count(data) + 1) * np.log(edges[2:] - edges[:-2])
+    affected = gains >= np.minimum(enough, gains.max(axis=1))[:, None]
+    points, paid = np.zeros(len(changes), dtype=bool), len(changes) * objective.penalties[0]
+    return Findings(changes, changes, gains.sum(axis=1), points, affected, costs.ravel(), paid)
+
+
+def _changes(found: Findings, fits: list[list[Estimate]], data: Observations) -> Iterator[Event]:
+    for i, position in enumerate(found.starts):
+        pairs = [
+            (new.parameters, old.parameters) for old, new in zip(*fits[i : i + 2], strict=True)
+        ]
+        extras = {
+            heading(name + end, data.columns, j): value
+            for j, pair in enumerate(pairs)
+            for end, values in zip(("", "_before"), pair, strict=True)
+            for name, value in values.items()
+        }
+        columns = tuple(np.flatnonzero(found.affected[i]).tolist())
+        text = description({j: pairs[j] for j in columns}, data.columns, "was")
+        yield Event("change", position, position, found.scores[i], text, columns, extras)

@@ -1,0 +1,1 @@
+"""The four interfaces: Cost, Search, Basis and Prior."""

@@ -1,0 +1,1 @@
+"""The guessing that text needs: encoding, layout, numbers and times."""

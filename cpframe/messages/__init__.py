@@ -1,0 +1,1 @@
+"""What cpframe says to its user: errors, warnings and progress."""

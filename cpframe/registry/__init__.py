@@ -1,0 +1,1 @@
+"""Parts, and how they are found and built by name."""

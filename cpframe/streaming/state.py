@@ -1,0 +1,54 @@
+"""The state file of watch: a stream's checkpoint, with a bookmark inside."""
+
+import glob
+import json
+import os
+import zipfile
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from cpframe.messages.errors import DataError
+from cpframe.streaming.bookmark import Bookmark
+from cpframe.streaming.checkpoint import damage_reported
+from cpframe.streaming.stream import Stream, load_stream
+
+_ENTRY = "bookmark.npy"
+
+
+def save_state(stream: Stream, bookmark: Bookmark, path: Path) -> None:
+    """Replace the file in one step, so that the stream and the bookmark always agree."""
+    draft = _draft(path)
+    stream.save(draft)
+    text = json.dumps(attrs.asdict(bookmark, recurse=False)).encode()
+    with draft.open("r+b") as file:
+        with zipfile.ZipFile(file, "a") as archive, archive.open(_ENTRY, "w") as entry:
+            np.save(entry, np.frombuffer(text, np.uint8))
+        file.flush()
+        os.fsync(file.fileno())
+    if path.exists():
+        draft.chmod(path.stat().st_mode)
+    draft.replace(path.resolve())
+
+
+def load_state(path: Path) -> tuple[Stream, Bookmark]:
+    """Return what `save_state` wrote."""
+    stream = load_stream(path)
+    with damage_reported(path), zipfile.ZipFile(path) as archive:
+        if _ENTRY not in archive.namelist():
+            raise DataError(f"{path} was saved from Python, and does not say which rows it saw.")
+        bookmark = Bookmark(**json.loads(np.load(archive.open(_ENTRY)).tobytes()))
+    return stream, bookmark
+
+
+def clear_drafts(path: Path) -> None:
+    """Remove what a kill left half written, which may be before any state was saved."""
+    draft = _draft(path)
+    for litter in [draft, *draft.parent.glob(f".{glob.escape(draft.name)}.*.tmp")]:
+        litter.unlink(missing_ok=True)
+
+
+def _draft(path: Path) -> Path:
+    target = path.resolve()
+    return target.with_name(f".{target.name}.draft")

@@ -1,0 +1,84 @@
+"""Putting a change or an outlier into words and numbers."""
+
+import math
+
+import numpy as np
+
+import cpframe as cp
+from cpframe_bocpd.filter import Segment
+from cpframe_bocpd.model import Model
+
+_LOG_ODDS = math.log(200)  # in favour of an outlier, before it is reported
+_AFFECTED = 8.0  # the log likelihood ratio from which a column is named in a change
+_MOST_SHOWN = 4  # parameters or columns in a description
+
+
+class Findings:
+    """Builds events. Their scores are twice a log likelihood ratio, as a cost's savings are."""
+
+    def __init__(self, model: Model, outliers: float) -> None:
+        self._model = model
+        self._log_outlier = math.log(outliers / (1 - outliers)) if outliers else -math.inf
+
+    def change(
+        self, window: cp.Observations, before: Segment, after: Segment, time: int
+    ) -> cp.Event:
+        """Return the change between two segments, as it is known after `time` steps."""
+        model = self._model
+        x = model.steps(window[after.start - window.start : after.stop - window.start])
+        new, old = (model.assess(segment.state, x)[0] for segment in (after, before))
+        if self._log_outlier > -math.inf:  # An outlier to both segments favours neither.
+            new[new < self._log_outlier + model.assess(model.prior, x)[0]] = np.nan
+        gains = np.where(np.isnan(gain := new - old), 0, np.minimum(gain, 1e200)).sum(axis=0)
+        groups = (gains >= min(_AFFECTED, gains.max())).nonzero()[0].tolist()
+        shown = sorted(groups, key=lambda g: -gains[g])[:_MOST_SHOWN]
+        estimates = {g: [model.estimate(one.state, g) for one in (after, before)] for g in shown}
+        words = {g: _compared(*pair) for g, pair in estimates.items()}
+        extras = {"probability": min(max(after.probability, 0.0), 1.0), "declared": time - 1}
+        return cp.Event(
+            "change",
+            after.start,
+            after.start,
+            2 * float(gains.sum()),
+            _labelled(words, window, len(groups)) if len(gains) > 1 else words[0],
+            model.columns(groups),
+            extras if len(gains) > 1 else estimates[0][0] | extras,
+        )
+
+    def point(
+        self, window: cp.Observations, step: int, segment: Segment, time: int
+    ) -> cp.Event | None:
+        """Return a step as a point anomaly, if it is clearly one within its segment."""
+        model = self._model
+        data = window[step - window.start : step + 1 - window.start]
+        x = model.steps(data)
+        (own,), (expected,) = model.assess(segment.state, x)
+        gains = np.minimum(model.assess(model.prior, x)[0][0] - own, 1e200)
+        # Among many columns, some look odd by chance.
+        groups = np.flatnonzero(gains + self._log_outlier > _LOG_ODDS + math.log(len(gains)))
+        if not len(groups):
+            return None
+        columns = model.columns(groups)
+        words = {
+            j: cp.describe({"value": data.values[0, j]}, {"value": expected[j]})
+            for j in columns[:_MOST_SHOWN]
+        }
+        probability = 1 / (1 + math.exp(-gains[groups].max() - self._log_outlier))
+        return cp.Event(
+            "point",
+            step,
+            step + 1,
+            2 * float(gains[groups].sum()),
+            _labelled(words, window, len(columns)) if len(expected) > 1 else words[0],
+            columns,
+            {"probability": probability, "declared": time - 1},
+        )
+
+
+def _compared(new: dict[str, float], old: dict[str, float]) -> str:
+    return cp.describe(dict(list(new.items())[:_MOST_SHOWN]), old, "was")
+
+
+def _labelled(words: dict[int, str], window: cp.Observations, count: int) -> str:
+    parts = [f"{window.columns[j]}: {text}" for j, text in words.items()]
+    return " | ".join(parts + [f"and {count - len(words)} more"] * (count > len(words)))

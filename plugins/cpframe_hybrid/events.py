@@ -1,0 +1,48 @@
+"""Putting shifts and curves back into the user's units, as events and details."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+import cpframe as cp
+from cpframe_hybrid.series import Series
+from cpframe_hybrid.states import Shape
+
+_SPIKE = Shape("spike", 0, (), 1.0)
+
+
+def event(shape: Shape, row: int, score: float, numbers: Mapping[str, float]) -> cp.Event:
+    """Return the event for one shift; `numbers` holds its size, standard error and so on."""
+    size, error = numbers["size"], numbers["standard_error"]
+    rate = " a step" if shape.order == 2 and not shape.memory else ""
+    return cp.Event(
+        kind="point" if shape.is_point else "change",
+        start=int(row),
+        stop=int(row) + shape.is_point,
+        score=float(score),
+        description=f"{shape.name} of {size:+.4g} ± {error:.2g}{rate}",
+        extras={"basis": shape.name, **numbers},
+    )
+
+
+def decompose(
+    data: cp.Observations, series: Series, trend: cp.Array, shifts: cp.Array
+) -> dict[str, cp.Array]:
+    """Return the trend, shifts and residual that add up to the data; NaN leaves a NaN residual."""
+    values = data.values[:, 0]
+    trend, shifts = series.centre + series.unit * trend, series.unit * shifts
+    shifts[series.wild] = values[series.wild] - trend[series.wild]
+    return {"trend": trend, "shifts": shifts, "residual": values - trend - shifts}
+
+
+def wild_events(
+    data: cp.Observations, series: Series, fitted: cp.Array, noise: float
+) -> list[cp.Event]:
+    """Return a spike for each value that was too far out to be fitted."""
+    sizes = data.values[series.wild, 0] - (series.centre + series.unit * fitted[series.wild])
+    error, events = noise * series.unit, []
+    for row, size in zip(series.wild, sizes.tolist(), strict=True):
+        numbers = {"size": size, "standard_error": error, "probability": 1.0}
+        numbers |= {"lower": size - 2 * error, "upper": size + 2 * error}
+        events.append(event(_SPIKE, row, min(abs(size) / error, np.finfo(float).max), numbers))
+    return events
