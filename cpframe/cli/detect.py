@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
 import typer
@@ -10,7 +10,7 @@ import typer
 import cpframe as cp
 from cpframe.cli import options
 from cpframe.cli.options import option
-from cpframe.cli.output import Format, check_targets, write_events, write_plot
+from cpframe.cli.output import Format, check_targets, write_events, write_plot, write_scores
 from cpframe.cli.settings import build_search
 from cpframe.cli.terminal import note, say, set_quiet
 from cpframe.io.reading import observations, read_series
@@ -26,6 +26,8 @@ def detect(
     file: Annotated[str | None, typer.Argument(metavar="FILE", help=_FILE)] = None,
     search: Annotated[str | None, option("--search", "NAME", _SEARCH)] = None,
     settings: options.Settings = None,
+    direction: options.Direction = None,
+    min_size: options.MinSize = None,
     spec: options.Spec = None,
     time: options.Time = None,
     value: options.Value = None,
@@ -36,6 +38,9 @@ def detect(
     jobs: Annotated[int | None, option("--jobs", "N", "Cores for --by; by default all.")] = None,
     form: Annotated[Format | None, option("--format", None, "The default is a table.")] = None,
     output: Annotated[Path | None, option("--output -o", "FILE", "Write the events here.")] = None,
+    scores: Annotated[
+        Path | None, option("--scores", "FILE", "Write each row's score here, as CSV or JSON.")
+    ] = None,
     plot: options.Plot = None,
     save_spec: Annotated[
         Path | None, option("--save-spec", "FILE", "Save the fitted detector as TOML.")
@@ -63,11 +68,14 @@ def detect(
     file, output = options.input_named(file), None if output == Path("-") else output
     if by and plot:
         raise cp.SettingsError("--plot draws one series, so it cannot be used with --by.")
-    check_targets([file], output=output, plot=plot, save_spec=save_spec)
-    check_targets([spec], output=output)
+    if by and scores:
+        raise cp.SettingsError("--scores is for one series, so it cannot be used with --by.")
+    check_targets([file], output=output, scores=scores, plot=plot, save_spec=save_spec)
+    check_targets([spec], output=output, scores=scores)
+    settings = options.all_settings(settings, direction, min_size)
     detector = build_search(search, spec, settings, default="capa")
     source = options.source_for(file, context)
-    result = None
+    result: Any = None
     if by:
         events = _search_fleet(file, source, detector, jobs)
     else:
@@ -80,6 +88,8 @@ def detect(
         cp.save_spec(detector, save_spec)
     if plot and result:
         write_plot(result, plot)
+    if scores and result:
+        write_scores(result.scores, scores)
     write_events(events, form, output)
     if output:
         note(f"Events written to {output}: {len(events):,}.")

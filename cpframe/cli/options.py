@@ -20,6 +20,12 @@ Settings = Annotated[
     list[str] | None,
     option("--set", "FIELD=VALUE", "Set a field: min_length=10, cost.change=both. Repeatable."),
 ]
+Direction = Annotated[
+    str | None, option("--direction", "WAY", "Report only events that go up, or down; or both.")
+]
+MinSize = Annotated[
+    str | None, option("--min-size", "SIZE", "Leave out smaller events: a number, or such as 10%.")
+]
 Spec = Annotated[Path | None, option("--spec", "FILE", "Take the detector from a TOML spec.")]
 Time = Annotated[str | None, option("--time", "COL", "The time column, or 'none'.")]
 Value = Annotated[list[str] | None, option("--value", "COL", "A column to search. Repeatable.")]
@@ -35,6 +41,14 @@ Decimal = Annotated[str | None, option("--decimal", "MARK", "The decimal mark: '
 Delimiter = Annotated[str | None, option("--delimiter", "CHAR", "A character, 'tab' or 'space'.")]
 Header = Annotated[int | None, option("--header", "LINE", "The header's line, or 0 for none.")]
 Encoding = Annotated[str | None, option("--encoding", "NAME", "The encoding, such as cp1250.")]
+
+
+def all_settings(
+    settings: list[str] | None, direction: str | None, min_size: str | None
+) -> list[str]:
+    """Return the --set options, followed by those that have a flag of their own."""
+    flags = {"direction": direction, "min_size": min_size}
+    return [*(settings or ()), *(f"{k}={v}" for k, v in flags.items() if v is not None)]
 
 
 def input_named(file: str | None) -> str:

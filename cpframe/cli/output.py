@@ -51,6 +51,12 @@ def write_events(events: pd.DataFrame, form: Format | None, path: Path | None) -
             file.write("".join(line + "\n" for line in lines).encode())
 
 
+def write_scores(scores: pd.Series, path: Path) -> None:
+    """Write a table of time and score: as JSON if the file's extension says so, or else CSV."""
+    table = pd.DataFrame({"time": scores.index, "score": scores.to_numpy()})
+    write_events(table, Format.json if path.suffix.lower() == ".json" else Format.csv, path)
+
+
 def json_lines(events: pd.DataFrame) -> list[str]:
     """Return each event as a JSON object, in ASCII."""
     names = list(map(str, events.columns))
@@ -72,14 +78,14 @@ def check_targets(inputs: list[str | Path | None], **targets: Path | None) -> No
         flag, real = f"--{name.replace('_', '-')} {path}", Path(os.path.realpath(path))
         if name == "plot" and path.suffix[1:].lower() not in PICTURES:
             raise SettingsError(f"{flag}: the extension must be one of {', '.join(PICTURES)}.")
-        if name == "output" and path.suffix.lower() in (
+        if name in ("output", "scores") and path.suffix.lower() in (
             ".xlsx",
             ".xls",
             ".parquet",
             ".jsonl",
             ".tsv",
         ):
-            raise SettingsError(f"{flag}: events are written as .csv, .json or a text table.")
+            raise SettingsError(f"{flag}: tables are written as .csv, .json or text.")
         if real.is_dir():
             raise SettingsError(f"{flag}: this is a folder. Name a file.")
         if path.exists() and not path.is_file():

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpframe.data.arrays import Array, as_matrix
+from cpframe.data.frames import as_series, as_table, numpy_times
 from cpframe.messages.errors import DataError
 from cpframe.pickles import Portable
 from cpframe.registry.part import Part
@@ -21,6 +22,7 @@ class Observations(Portable):
     ----------
     values
         A list, an array (steps × columns), a Series or a DataFrame. NaN marks a missing value.
+        A polars or pyarrow table, whose column of times is the index, or an xarray object.
     time
         A label for each step. The default is the pandas index, or else the position.
     covariates
@@ -54,6 +56,7 @@ class Observations(Portable):
     _opening: Array
 
     def __init__(self, values: Any, time: Any = None, covariates: Any = None) -> None:
+        values = as_series(values)
         matrix, columns = as_matrix(values, "values")
         if not matrix.size:
             raise DataError("The data is empty: it has no values.")
@@ -198,21 +201,26 @@ def observe(data: Any) -> Observations:
 def _labels(time: Any, steps: int) -> pd.Index | None:
     if time is None:
         return None
+    if hasattr(time, "to_index"):  # a coordinate of xarray
+        time = time.to_index()
     try:
-        labels = time if isinstance(time, pd.Index) else pd.Index(time, copy=True)
+        labels = time if isinstance(time, pd.Index) else pd.Index(as_table(time), copy=True)
     except (TypeError, ValueError) as error:
         raise DataError(f"time must hold one label for each step: {error}") from None
     if len(labels) != steps:
         raise DataError(f"time has {len(labels)} labels, but the data has {steps} steps.")
-    return labels.to_flat_index()
+    return numpy_times(labels.to_flat_index())
 
 
 def _covariates(given: Any, values: Any, steps: int) -> tuple[Array, Any]:
+    given, original = as_series(given), given
     matrix, names = as_matrix(given, "covariates")
     if len(matrix) != steps:
         raise DataError(f"The covariates have {len(matrix)} rows, but the values have {steps}.")
     indexed = all(isinstance(one, pd.Series | pd.DataFrame) for one in (given, values))
-    if indexed and not given.index.equals(values.index):
+    if indexed and given is not original and isinstance(given.index, pd.RangeIndex):
+        return matrix, names  # A foreign frame without times has no index to compare.
+    if indexed and not numpy_times(given.index).equals(numpy_times(values.index)):
         raise DataError("The covariates and the values have different indexes. Align them first.")
     return matrix, names
 

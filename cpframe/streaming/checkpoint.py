@@ -4,7 +4,6 @@ import datetime
 import json
 import os
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
@@ -60,12 +59,12 @@ class Checkpoint(NamedTuple):
         with open(path, "rb") as file, damage_reported(path):
             with zipfile.ZipFile(file) as archive:
                 _check_size(sum(entry.file_size for entry in archive.infolist()), path)
+                if archive.testzip():  # First, so that numpy never acts on a damaged header.
+                    raise ValueError("its checksum is wrong")
                 arrays = {
                     name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))
                     for name in archive.namelist()
                 }
-                if archive.testzip():
-                    raise ValueError("its checksum is wrong")
             header = json.loads(arrays["header"].tobytes())
             if header["format"] != FORMAT:
                 raise ValueError("it holds another format")
@@ -95,10 +94,7 @@ def damage_reported(path: Path) -> Iterator[None]:
         yield
     except CpframeError:
         raise
-    except (
-        *(zipfile.BadZipFile, zlib.error, EOFError, OSError, MemoryError),
-        *(LookupError, TypeError, ValueError, RuntimeError),
-    ) as error:
+    except Exception as error:  # Neither zipfile nor numpy has one class for a damaged file.
         raise DataError(
             f"{path} is not a cpframe checkpoint, or is truncated or damaged "
             f"({type(error).__name__}: {error})."

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpframe.data.events import Event, tabulate
+from cpframe.data.frames import as_series
 from cpframe.data.observations import Observations
 from cpframe.interfaces.search import Search, Tracker, align
 from cpframe.messages.errors import DataError
@@ -54,6 +55,7 @@ class Stream:
         """
         if self._ended:
             raise DataError("The stream was flushed, which ends it. Start a new one.")
+        values = as_series(values)
         sized = isinstance(values, list | tuple | Observations) or getattr(values, "ndim", 0) > 0
         if sized and len(values) == 0:
             return self._table([])
