@@ -12,17 +12,16 @@ from cpframe.data.arrays import Array
 from cpframe.data.events import Event
 from cpframe.data.observations import Observations
 from cpframe.data.residuals import Residuals
+from cpframe.engine.cost_choice import with_cost_and_penalty
 from cpframe.engine.descriptions import description, estimate, heading, parameter_names
 from cpframe.engine.objective import Findings, Objective
 from cpframe.engine.path import crossing
-from cpframe.engine.penalised import Penalised, per_column
+from cpframe.engine.penalised import Penalised
 from cpframe.engine.solver import solve
 from cpframe.engine.statistics import Statistics
 from cpframe.interfaces.cost import Estimate
-from cpframe.interfaces.prior import Penalty
 from cpframe.messages.errors import DataError
 from cpframe.messages.progress import tracked
-from cpframe.registry.creation import create
 
 MAX_LAYERED = 2 * 10**8  # changes × steps, where no penalty gives the number of changes asked for
 
@@ -54,18 +53,7 @@ class PELT(Penalised):
         background = self.background.fit(data, self._purpose)
         residuals = background.standardise(data)
         search = attrs.evolve(self, background=background)
-        if self.cost is not None:
-            return search._with_cost(self.cost, residuals)._with_penalty(residuals)
-        costs = [create("cost", "mean"), create("cost", "regression", basis="polynomial")]
-        costs += [create("cost", "regression")] * bool(data.covariate_names)
-        # Judged at a milder penalty, a cost would lose for the very changes that were asked for.
-        if isinstance(self.penalty, Penalty):
-            search = attrs.evolve(search, penalty=create("penalty", "auto"))
-        rivals = (search._with_cost(cost, residuals)._with_penalty(residuals) for cost in costs)
-        best = min(rivals, key=lambda rival: rival._criterion(residuals))
-        if search.penalty == self.penalty:
-            return best
-        return attrs.evolve(best, penalty=self.penalty)._with_penalty(residuals)
+        return with_cost_and_penalty(search, residuals)
 
     def run(self, data: Observations) -> tuple[list[Event], Mapping[str, Any]]:
         residuals = self.background.standardise(data)
@@ -86,21 +74,6 @@ class PELT(Penalised):
     def assumptions(self) -> list[str]:
         fixed = [f"The number of changes is fixed at {self.n_changes}, whatever the penalty."]
         return super().assumptions() + fixed * (self.n_changes is not None)
-
-    def _with_penalty(self, data: Residuals) -> Self:
-        penalty: Any = self.penalty
-        if isinstance(penalty, Penalty):
-            penalty, _ = penalty.choose(self._trial(data))
-        return attrs.evolve(
-            self, penalty=per_column(penalty, data)[-1] if np.ndim(penalty) else penalty
-        )
-
-    def _criterion(self, data: Residuals) -> float:
-        """Return Schwarz's criterion for the optimum of a least-squares cost."""
-        found, count = self._find(data, self.penalty), np.isfinite(data.z).sum()
-        size = self._cost.parameter_count(data) * len(data.columns)
-        parameters = len(found.starts) * (size + 2) + size
-        return count * np.log(found.terms.sum() / count + 0.01) + parameters * np.log(count + 1)
 
     def _objective(self, penalty: Any) -> Objective:
         penalties, min_length = np.ravel(penalty)[-1:].astype(float), cast(int, self.min_length)
