@@ -1,7 +1,7 @@
 """Data as a cost sees it: set against the background."""
 
-from collections.abc import Hashable
-from typing import Self
+from collections.abc import Callable, Hashable
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -52,6 +52,10 @@ class Residuals(Portable):
     whitened_covariates: Array | None = None
     column: int = 0
 
+    # What these were cut from, and how. `attrs.evolve` drops both: changed data is a new whole.
+    _source: Any = attrs.field(default=None, init=False, repr=False)
+    _derived: dict[Any, Array] = attrs.field(factory=dict, init=False, repr=False)
+
     @classmethod
     def of(
         cls,
@@ -95,6 +99,21 @@ class Residuals(Portable):
             offsets = offsets[first : last + 1] - offsets[first]
         return self._select(rows, slice(None), offsets, self.start + first)
 
+    def from_whole(self, derive: Callable[[Self], Array]) -> Array:
+        """Return these rows and columns of what `derive` makes of all the data.
+
+        A cost gets its data in blocks. This lets its statistics draw on neighbouring rows and on
+        other columns all the same. `derive` returns an array of rows × columns × anything, and is
+        called once, so give the same function or method each time.
+        """
+        if derive not in self._derived:
+            if self._source is None:
+                self._derived[derive] = derive(self)
+            else:
+                whole, rows, columns = self._source
+                self._derived[derive] = whole.from_whole(derive)[rows, columns]
+        return self._derived[derive]
+
     def _rows(self, first: int, last: int) -> slice:
         if self.offsets is None:
             return slice(first, last)
@@ -122,14 +141,14 @@ class Residuals(Portable):
             span = span._select(~missing, slice(None), span.offsets, span.start)
         if span.whitened_covariates is None:
             z = _standardised(span.values, span.expected, gain := 1 / span.scale)
-            return attrs.evolve(span, z=z, gain=gain)
+            return attrs.evolve(span, z=z, gain=gain)._cut_from(span, slice(None), slice(None))
         return span
 
     def _select(
         self, rows: slice | Array, columns: slice, offsets: Array | None, start: int
     ) -> Self:
         mixed = self.whitened_covariates
-        return type(self)(
+        part = type(self)(
             whitened_covariates=None if mixed is None else mixed[rows, columns],
             z=self.z[rows, columns],
             gain=self.gain[rows, columns],
@@ -145,6 +164,11 @@ class Residuals(Portable):
             column=self.column + (columns.start or 0),
             clock=self.clock,
         )
+        return part._cut_from(self, rows, columns)
+
+    def _cut_from(self, whole: Self, rows: slice | Array, columns: slice) -> Self:
+        object.__setattr__(self, "_source", (whole, rows, columns))
+        return self
 
     def where(self, mask: Array) -> str:
         """Name the first true cell of a rows × columns mask, for an error message."""

@@ -18,7 +18,7 @@ from cpframe.engine.path import PenaltyPath, trace
 from cpframe.interfaces.cost import Cost
 from cpframe.interfaces.prior import Background, Penalty, Purpose, Trial
 from cpframe.interfaces.search import Search
-from cpframe.messages.errors import DataError
+from cpframe.messages.errors import DataError, SettingsError
 from cpframe.registry.creation import create
 
 
@@ -52,6 +52,14 @@ class Penalised(Search):
         """
         search, data = self._prepared(data)
         return trace(search, data, low, high)
+
+    def stream(self) -> Any:
+        if self.cost is not None and self.cost.windowed:
+            raise SettingsError(
+                f"The cost {self.cost.name!r} reads the steps on both sides of a value, so it "
+                "cannot stream. Use detect, or another cost."
+            )
+        return super().stream()
 
     def assumptions(self) -> list[str]:
         penalty = self.penalty

@@ -49,12 +49,16 @@ class Cost(Part):
         statistics themselves.
     family
         What the values are, for the background: ``"real"``, ``"counts"`` or ``"classes"``.
+    windowed
+        True if a row's statistics draw on its neighbours, by `Residuals.from_whole`. Such a cost
+        cannot stream.
     """
 
     kind = "cost"
     subadditive: ClassVar[bool] = False
     slices: ClassVar[bool] = False
     family: ClassVar[str] = "real"
+    windowed: ClassVar[bool] = False
 
     def fit(self, data: Residuals) -> Self:
         """Return the cost with any field that was left open chosen from `data`."""
