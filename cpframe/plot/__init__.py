@@ -1,1 +1,1 @@
-"""Pictures of results. Nothing imports this, or matplotlib, until one is asked for."""
+"""Pictures and reports of results. Nothing imports matplotlib or plotly until one is asked for."""

@@ -1,4 +1,4 @@
-"""What all pictures share: a figure, colours, safe labels and a time axis."""
+"""What all pictures share: a figure, colours, a legend and a time axis."""
 
 import io
 from collections.abc import Hashable
@@ -12,9 +12,11 @@ from matplotlib.figure import Figure
 
 from cpframe.data.arrays import Array
 from cpframe.data.clock import as_dates
-from cpframe.messages.text import printable
+from cpframe.plot.panels import label
+from cpframe.plot.timeline import timeline
 
-DATA, MODEL, EVENT = "#3d4651", "#0072b2", "#d55e00"  # distinct to colour-blind eyes too
+# These are distinct to colour-blind eyes too.
+DATA, MODEL, EVENT, PRECEDENT = "#3d4651", "#0072b2", "#d55e00", "#009e73"
 
 
 class _Displayed(Figure):
@@ -39,41 +41,30 @@ def tidy(axes: Axes, title: Hashable) -> None:
     axes.set_axisbelow(True)
 
 
-def label(text: Hashable, longest: int = 24) -> str:
-    shown = printable(text)
-    return shown if len(shown) <= longest else shown[: longest - 1] + "…"
+def add_legend(figure: Figure) -> None:
+    """Put one key to all the panels under them."""
+    pairs = (axes.get_legend_handles_labels() for axes in figure.axes)
+    entries = {name: handle for pair in pairs for handle, name in zip(*pair, strict=True)}
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=7, frameon=False)
 
 
 def time_axis(axes: Axes, index: pd.Index) -> Array:
     """Set up the horizontal axis for some labels, and return each one's place on it."""
-    name = index.name if index.name is not None else ""
-    dates = None if index.hasnans else as_dates(index)
-    if dates is not None:
-        places = mdates.date2num(dates.tz_convert(None) if dates.tz else dates)
-    elif index.dtype.kind in "iuf" and not index.hasnans:
-        places = index.to_numpy(dtype=float)
-    else:
-        places = None
-    # A clock change may take time back a little. Labels that do not mostly rise are only names.
-    if (
-        places is None
-        or not np.isfinite(places).all()
-        or (np.diff(places) < 0).sum() > len(index) / 20
-    ):
-        names = [] if index.dtype.kind in "iuf" else index
+    kind, places, _, title = timeline(index, local=False)
+    if kind == "names":
         axes.xaxis.set_major_formatter(
-            lambda x, _: (
-                label(names[int(x)]).replace("$", r"\$") if 0 <= x < len(names) else f"{x:g}"
-            )
+            lambda x, _: label(index[int(x)]).replace("$", r"\$") if 0 <= x < len(index) else ""
         )
         axes.locator_params(axis="x", integer=True, nbins=6)
-        return np.arange(len(index), dtype=float)
-    if dates is not None:
-        locator = mdates.AutoDateLocator(tz=dates.tz)
+    elif kind == "dates":
+        zone = getattr(as_dates(index), "tz", None)
+        locator = mdates.AutoDateLocator(tz=zone)
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=dates.tz))
-        name = f"time ({dates.tz})" if dates.tz else ""
-    axes.set_xlabel(
-        label(name or ("position" if dates is None else ""), 60), parse_math=False, usetex=False
-    )
-    return np.maximum.accumulate(places)
+        axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=zone))
+        places = places / 86_400_000 + mdates.date2num(np.datetime64("1970-01-01"))
+    axes.set_xlabel(title, parse_math=False, usetex=False)
+    if places[0] < places[-1]:
+        margin = (places[-1] - places[0]) / 100
+        axes.set_xlim(places[0] - margin, places[-1] + margin)
+    return places

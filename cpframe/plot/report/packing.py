@@ -1,0 +1,46 @@
+"""Arrays as compact bytes. unpack.js reads them back."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from cpframe.data.arrays import Array
+from cpframe.plot.report.library import packed
+
+_FEW = 5000  # values, which are not worth rounding
+_ROUNDING = 1e-3  # of the typical move from one value to the next; a screen shows no less
+
+
+def pack(content: Any) -> str:
+    """Return JSON data, in which there may be arrays of numbers, as text.
+
+    The bytes are the length of the JSON, the JSON, and each distinct array once.
+    """
+    places: dict[bytes, int] = {}
+    size = 0
+
+    def reference(array: Array) -> dict[str, Any]:
+        nonlocal size
+        stored, summed = _stored(np.asarray(array, dtype=float))
+        # With the first bytes of all the values together, and so on, they compress far better.
+        planes = stored.view(np.uint8).reshape(-1, stored.itemsize).T.tobytes()
+        if planes not in places:
+            places[planes], size = size, size + len(planes)
+        return {"$at": places[planes], "n": len(stored), "width": stored.itemsize, "sum": summed}
+
+    text = json.dumps(content, default=reference, separators=(",", ":"), allow_nan=False).encode()
+    return packed(b"".join([len(text).to_bytes(4, "little"), text, *places]))
+
+
+def _stored(values: Array) -> tuple[Array, bool]:
+    """Return the numbers to store, and whether the values are their running sum."""
+    if (np.abs(values) < 2**52).all() and (values == np.round(values)).all():
+        return np.diff(values, prepend=0).astype("<f8"), True
+    finite = values[np.isfinite(values)]
+    if len(values) > _FEW and np.abs(finite).max(initial=0) < np.finfo(np.float32).max:
+        moves = np.abs(np.diff(finite))
+        error = np.abs(finite.astype(np.float32) - finite).max(initial=0)
+        if moves.any() and error <= _ROUNDING * np.median(moves[moves > 0]):
+            return values.astype("<f4"), False
+    return values.astype("<f8"), False

@@ -1,0 +1,168 @@
+"""What the page's script needs to draw one result, within an allowance of rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpframe.data.arrays import Array
+from cpframe.data.events import COLUMNS
+from cpframe.data.result import Result
+from cpframe.plot import panels
+from cpframe.plot.panels import Panel, extents, label, precedents, strongest_first
+from cpframe.plot.report.tables import KINDS, figure
+from cpframe.plot.thinning import kept_rows
+from cpframe.plot.timeline import Timeline, timeline
+
+_CONTEXT = 1000  # steps on each side of an event that are kept, if there is room
+_LEADING = 50  # the strongest events, whose surroundings count as ten times nearer
+_MOST_NAMES = 5000  # labels of steps, when they are neither dates nor numbers
+_MOST_FACTS = 12
+_HISTORY = 400, 125  # steps and run lengths in the picture of their probabilities
+
+
+def series_content(result: Result, allowance: int, columns: int, listed: Array) -> dict[str, Any]:
+    """Return the axis, the events and the panels of a result.
+
+    Parameters
+    ----------
+    allowance
+        The rows that all the panels may hold.
+    columns
+        How many of the data's columns to include, worst first.
+    listed
+        The events in the page's table.
+    """
+    index, affected = result.data.index, panels.events_by_column(result)
+    axis = timeline(index, local=True)
+    marked = np.union1d(strongest_first(result.events)[: allowance // 10], listed)
+    events = result.events.take(marked)
+    chosen = panels.worst_columns(result)[:columns]
+    others = [*panels.method_panels(result), *panels.score_panels(result)]
+    weights = [4 if len(affected[j]) else 2 for j in chosen] + [1] * len(others)
+    shares = iter(shared_out(allowance, [len(result.data.values)] * len(weights), weights))
+    drawn = []
+    for j in chosen:
+        rows = np.flatnonzero(np.isin(marked, affected[j]))
+        own = events.take(rows)
+        panel = _thinned(panels.data_panel(result, j, own), axis, own, next(shares))
+        drawn.append(panel | {"events": rows})
+    drawn += [_thinned(panel, axis, events, next(shares)) for panel in others]
+    return {
+        "axis": {
+            "kind": axis.kind,
+            "title": axis.title,
+            "range": axis.places[[0, -1]],
+            "daily": axis.kind == "dates" and not (axis.labels % 86_400_000).any(),
+            "names": _names(index, events, allowance) if axis.kind == "names" else {},
+        },
+        "events": _events(events, axis) | {"row": marked},
+        "facts": _facts(result.events, listed),
+        "panels": drawn,
+        "history": _history(result, axis),
+    }
+
+
+def shared_out(total: int, needs: list[int], weights: list[int]) -> list[int]:
+    """Divide `total` by weight, passing on what a claimant does not need."""
+    shares, left = [0] * len(needs), sum(weights)
+    for k in sorted(range(len(needs)), key=lambda k: needs[k] / weights[k]):
+        shares[k] = min(needs[k], total * weights[k] // left)
+        total, left = total - shares[k], left - weights[k]
+    return shares
+
+
+def _thinned(panel: Panel, axis: Timeline, events: pd.DataFrame, allowance: int) -> dict[str, Any]:
+    remoteness = _remoteness(events, len(axis.places))[panel.steps]
+    rows = kept_rows(panel.curves["value"], remoteness, allowance)
+    steps = panel.steps[rows]
+    return {
+        "title": panel.title,
+        "role": panel.role,
+        "model": panel.model,
+        "rows": rows,
+        "steps": steps,
+        "x": axis.places[steps],
+        "labels": axis.labels[steps],
+        "curves": {key: values[rows] for key, values in panel.curves.items()},
+    }
+
+
+def _remoteness(events: pd.DataFrame, steps: int) -> Array:
+    """Return each step's distance from an end of an event or precedent; infinite if it is far.
+
+    So when room is short, a long event loses its middle, and a weak one its surroundings.
+    """
+    if events.empty:
+        return np.full(steps, np.inf)
+    first, last = extents(events.take(strongest_first(events)))
+    start = precedents(events, steps)[strongest_first(events)]
+    first, last, leading = (
+        np.concatenate([own, other[start >= 0]])
+        for own, other in (
+            (first, start),
+            (last, start + last - first),
+            (np.arange(len(first)) < _LEADING,) * 2,
+        )
+    )
+    depth = np.bincount(first, minlength=steps + 1) - np.bincount(last + 1, minlength=steps + 1)
+    inside = np.cumsum(depth)[:steps] > 0
+    distance = _distance(np.union1d(first, last), steps)
+    nearer = np.minimum(distance, _distance(np.union1d(first[leading], last[leading]), steps) / 10)
+    return np.where(inside, nearer / 10, np.where(distance <= _CONTEXT, nearer, np.inf))
+
+
+def _distance(marks: Array, steps: int) -> Array:
+    at, bounded = np.arange(steps), np.concatenate([[-np.inf], marks, [np.inf]])
+    after = np.searchsorted(bounded, at)
+    return np.minimum(at - bounded[after - 1], bounded[after] - at)
+
+
+def _events(events: pd.DataFrame, axis: Timeline) -> dict[str, Array]:
+    """Return where each event and its precedent lie, and the views that show them."""
+    x, (first, last) = axis.places, extents(events)
+    margin = np.maximum(last - first, np.clip(len(x) // 12, 3, 100))
+    start = precedents(events, len(x))
+    found = {
+        "kind": pd.Index(list(KINDS)).get_indexer(events["kind"]),
+        "rank": np.argsort(strongest_first(events)),
+        "step": first,
+    }
+    for name, low in (("", first), ("precedent_", start)):
+        high = low + last - first
+        ends = {"first": low, "last": high, "from": low - margin, "to": high + margin}
+        for end, steps in ends.items():
+            found[name + end] = np.where(low >= 0, x[steps.clip(0, len(x) - 1)], np.nan)
+    return found
+
+
+def _facts(events: pd.DataFrame, listed: Array) -> dict[int, list[list[str]]]:
+    """Return the numbers that the search adds to each listed event, as text."""
+    extras = events.take(listed).drop(columns=[*COLUMNS, "precedent"], errors="ignore")
+    names, cells = [label(name, 60) for name in extras.columns], extras.to_numpy(dtype=object)
+    known = extras.notna().to_numpy()
+    return {
+        int(row): [[names[j], figure(cells[k, j])] for j in np.flatnonzero(known[k])[:_MOST_FACTS]]
+        for k, row in enumerate(listed)
+    }
+
+
+def _names(index: pd.Index, events: pd.DataFrame, allowance: int) -> dict[int, str]:
+    most = max(min(_MOST_NAMES, allowance // 2), 1)
+    spread = np.arange(0, len(index), -(-len(index) // most))
+    steps = np.union1d(spread, events["start"].to_numpy()[strongest_first(events)[:most]])
+    return {int(step): label(name, 60) for step, name in zip(steps, index[steps], strict=True)}
+
+
+def _history(result: Result, axis: Timeline) -> dict[str, Array] | None:
+    """Return the probabilities of the run lengths in blocks, as shades from 0 to 40."""
+    if (found := panels.run_lengths(result)) is None:
+        return None
+    steps, history = found
+    rows, lengths = (
+        np.arange(0, size, -(-size // most))
+        for size, most in zip(history.shape, _HISTORY, strict=True)
+    )
+    blocks = np.add.reduceat(history[rows], lengths, axis=1)
+    shades = np.round(10 * np.log10(blocks.clip(1e-4, 1)) + 40)
+    return {"x": axis.places[steps[rows]], "lengths": lengths + 1, "shades": shades.T.ravel()}
