@@ -41,7 +41,7 @@ def test_many_columns_show_those_with_events():
     frame = pd.DataFrame(np.random.default_rng(1).normal(size=(300, 40))).add_prefix("c")
     frame["c33"] = X
     result = cp.detect(frame)
-    assert titles(result.plot())[-2:] == ["c33", "all columns"]
+    assert titles(result.plot())[:7:6] == ["c33", "all columns"]
     assert titles(result.plot(["c2"])) == ["c2"]
     with pytest.raises(cp.SettingsError, match="Did you mean 'c33'"):
         result.plot(["c333"])
