@@ -48,7 +48,8 @@ class Cost(Part):
         True if the cost has no sufficient statistics. `evaluate` then gets the span's rows × k
         statistics themselves.
     family
-        What the values are, for the background: ``"real"``, ``"counts"`` or ``"classes"``.
+        What the values are, for the background: ``"real"``, ``"counts"``, ``"classes"``, or
+        ``"shapes"`` if only the form of neighbouring values counts.
     windowed
         True if a row's statistics draw on its neighbours, by `Residuals.from_whole`. Such a cost
         cannot stream.
@@ -63,6 +64,13 @@ class Cost(Part):
     def fit(self, data: Residuals) -> Self:
         """Return the cost with any field that was left open chosen from `data`."""
         return self
+
+    def propose(self, data: Residuals) -> Self | None:
+        """Return the fitted cost if a quick look shows that `data` changes in its way, or None.
+
+        PELT asks this of the cost called ``"shape"``, before it tries levels and lines.
+        """
+        return None
 
     @abstractmethod
     def statistics(self, data: Residuals) -> list[Array | float]:
