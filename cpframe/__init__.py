@@ -13,6 +13,7 @@ from cpframe.interfaces.basis import Basis, DesignBasis, ShiftBasis
 from cpframe.interfaces.cost import Cost, Estimate, PointCost
 from cpframe.interfaces.prior import Background, Hazard, Penalty, Prior, Purpose, Trial
 from cpframe.interfaces.search import Search, Tracker, detect
+from cpframe.interfaces.selection import SizedSearch
 from cpframe.interfaces.upm import UPM
 from cpframe.io import load_spec, read, save_spec
 from cpframe.messages.errors import (
@@ -54,6 +55,7 @@ __all__ = [
     "Search",
     "SettingsError",
     "ShiftBasis",
+    "SizedSearch",
     "SlowWarning",
     "Stream",
     "Tracker",

@@ -32,6 +32,9 @@ class Event(Portable):
         Positions of the affected columns.
     extras
         Values for the columns that the search's `extras` declares.
+    sizes
+        For each affected column, in the data's units: how far it departs, with its sign, and the
+        value from which it departs. A `SizedSearch` selects events by these.
     """
 
     kind: Literal["collective", "point", "change"]
@@ -41,6 +44,7 @@ class Event(Portable):
     description: str
     columns: tuple[int, ...] = (0,)
     extras: Mapping[str, Any] = attrs.field(factory=dict)
+    sizes: tuple[tuple[float, float], ...] = ()
 
 
 def describe(

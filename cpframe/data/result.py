@@ -1,7 +1,9 @@
 """What a search returns."""
 
 import html
+import os
 from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -10,6 +12,7 @@ import pandas as pd
 
 from cpframe.data.events import COLUMNS
 from cpframe.data.observations import Observations
+from cpframe.data.scores import step_scores
 from cpframe.messages.text import printable
 from cpframe.pickles import Portable
 
@@ -47,10 +50,19 @@ class Result(Portable):
     search: "Search"
     data: Observations
 
+    @cached_property
+    def scores(self) -> pd.Series:
+        """A score for each step, on the data's index: larger is stranger, and a gap has NaN.
+
+        The steps of the events rank above all others.
+        """
+        scores = step_scores(self.data, self.events, self.details)
+        return pd.Series(scores, self.data.index, name="score")
+
     @property
     def notes(self) -> list[str]:
         """Plain lines on what was assumed, and on anything odd about the data."""
-        return [*self.search.assumptions(), *_disorder(self.data.index)]
+        return [*self.search.assumptions(), *self.search._selection(), *_disorder(self.data.index)]
 
     def plot(self, columns: Sequence[Hashable] | None = None) -> "Figure":
         """Return a matplotlib figure of the data, the model and the events.
@@ -63,6 +75,15 @@ class Result(Portable):
         from cpframe.plot.result import draw_result
 
         return draw_result(self, columns)
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str | None:
+        """Write a report that can be explored in a browser, offline. It needs the extra `html`.
+
+        Without a `path`, return the page as text, which a notebook shows.
+        """
+        from cpframe.plot.report import to_html
+
+        return to_html(self, path)
 
     def __repr__(self) -> str:
         lines = [self._headline(), *(f"  {note}" for note in self.notes)]

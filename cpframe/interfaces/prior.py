@@ -52,6 +52,17 @@ class Background(Prior):
         A step's residual may depend on that step and the `memory` before it, and on no other.
         """
 
+    def adjusted(self, data: Observations) -> Observations:
+        """Return the data with what is expected taken out, for a search that models the rest.
+
+        A step depends on the `memory` before it at most. The default subtracts the expected value.
+        """
+        return data._with(values=data.values - self.standardise(data).expected)
+
+    def restored(self, data: Observations, curve: Array) -> Array:
+        """Return rows × columns of `adjusted` values as they would be in the data's own units."""
+        return curve + self.standardise(data).expected
+
     @property
     def memory(self) -> int:
         """How many earlier steps a step's residual depends on."""

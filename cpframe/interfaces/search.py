@@ -1,7 +1,7 @@
 """The Search interface: where are the events?"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -75,7 +75,8 @@ class Search(Part):
         """Find the events in `data`. Whatever has not been fitted is first fitted to it."""
         search, data = self._prepared(data)
         events, details = search.run(data)
-        return Result(tabulate(events, data, search.extras(data)), details, search, data)
+        table = tabulate(search._selected(events), data, search.extras(data))
+        return Result(table, details, search, data)
 
     def stream(self) -> "Stream":
         """Start detecting in data that arrives piece by piece."""
@@ -89,7 +90,11 @@ class Search(Part):
 
     @abstractmethod
     def run(self, data: Observations) -> tuple[list[Event], Mapping[str, Any]]:
-        """Return the events and the details that this fitted search finds in `data`."""
+        """Return the events and the details that this fitted search finds in `data`.
+
+        The detail ``"scores"``, an array with an entry for each step, ranks the steps for
+        `Result.scores`. Without it they are ranked by their distance from ``"expected"``.
+        """
 
     def extras(self, data: Observations) -> Mapping[str, type]:
         """Return the columns that the search adds to its events: float, int or str, by name."""
@@ -121,6 +126,13 @@ class Search(Part):
     def track(self, window: Observations, state: Mapping[str, Array] | None) -> Tracker:
         """Return a tracker that has seen nothing, or one that resumes from a saved state."""
         raise NotImplementedError
+
+    def _selected(self, events: Iterable[Event]) -> list[Event]:
+        """Return the events that the user wants to see."""
+        return list(events)
+
+    def _selection(self) -> list[str]:
+        return []
 
     def _learned(self, data: Observations) -> Self:
         data.require(self, one_column=not self.multivariate, steps=True)

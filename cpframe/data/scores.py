@@ -1,0 +1,49 @@
+"""A score for every step, which agrees with the events."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpframe.data.arrays import Array
+from cpframe.data.observations import Observations
+
+
+def step_scores(data: Observations, events: pd.DataFrame, details: Mapping[str, Any]) -> Array:
+    """Return the search's own scores, or else a default, with the events' steps lifted to the top."""
+    own = details.get("scores")
+    usable = isinstance(own, np.ndarray) and own.shape == (len(data),) and own.dtype.kind in "iuf"
+    scores = np.nan_to_num(own if usable else _distances(data, details), posinf=1e300).astype(float)
+    starts = events["start"].to_numpy()
+    stops = np.maximum(events["stop"].to_numpy(), starts + 1)
+    inside = np.zeros(len(data), dtype=bool)
+    for start, stop in zip(starts, stops, strict=True):
+        inside[start:stop] = True
+    if inside.any() and not inside.all():
+        highest = scores[~inside].max()
+        scores[inside] += max(highest - scores[inside].min(), 0) + 1e-3 * (abs(highest) + 1)
+    scores[_per_step(data, np.isfinite(data.values).any(axis=1)) == 0] = np.nan
+    return scores
+
+
+def _distances(data: Observations, details: Mapping[str, Any]) -> Array:
+    """Return how far each step is from what was expected or fitted, or else from the median."""
+    values = data.values
+    for key in ("expected", "fitted"):
+        if isinstance(curve := details.get(key), np.ndarray) and curve.size == values.size:
+            values = values - curve.reshape(values.shape)
+            break
+    table = pd.DataFrame(values)
+    away = (table - table.median()).abs()
+    unit = away.quantile(0.75).where(lambda unit: unit > 0, away.mean())
+    return _per_step(data, np.log1p((away / unit).max(axis=1).fillna(0).to_numpy()))
+
+
+def _per_step(data: Observations, per_row: Array) -> Array:
+    """Return the largest entry among each step's rows."""
+    if data.offsets is None:
+        return per_row
+    largest = np.zeros(len(data))
+    np.maximum.at(largest, data.per_row(np.arange(len(data))), per_row)
+    return largest
