@@ -1,6 +1,7 @@
 """The picture of a fleet: its worst series, one under another."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -34,6 +35,9 @@ def draw_fleet(
         if series.strongest:
             title += f", top score {series.strongest['score']:,.4g}"
         axes.set_title(title, loc="left", fontsize="medium", parse_math=False, usetex=False)
+    for axes, below in pairwise(figure.axes):
+        if axes.get_xlabel() == below.get_xlabel():
+            axes.set_xlabel("")
     figure.align_ylabels()
     add_legend(figure)
     return figure

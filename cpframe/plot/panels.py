@@ -145,7 +145,7 @@ def limits(panel: Panel) -> tuple[float, float] | None:
         room = (high - low) / 4
         low = max(np.fmin.reduce(panel.curves["lower"], initial=low), low - room)
         high = min(np.fmax.reduce(panel.curves["upper"], initial=high), high + room)
-    return low - (high - low) / 20, high + (high - low) / 20
+    return low - (high - low) / 12, high + (high - low) / 12
 
 
 def _present(

@@ -22,7 +22,7 @@ def pack(content: Any) -> str:
 
     def reference(array: Array) -> dict[str, Any]:
         nonlocal size
-        stored, summed = _stored(np.asarray(array, dtype=float))
+        stored, summed = _stored(array)
         # With the first bytes of all the values together, and so on, they compress far better.
         planes = stored.view(np.uint8).reshape(-1, stored.itemsize).T.tobytes()
         if planes not in places:
@@ -33,14 +33,25 @@ def pack(content: Any) -> str:
     return packed(b"".join([len(text).to_bytes(4, "little"), text, *places]))
 
 
+def rounded(curve: Array) -> Array:
+    """Return a long curve in single precision, unless a reader could see the difference."""
+    finite = curve[np.isfinite(curve)].astype(float)
+    if len(curve) <= _FEW or np.abs(finite).max(initial=0) > np.finfo(np.float32).max:
+        return curve
+    moves, errors = np.abs(np.diff(finite)), np.abs(finite.astype(np.float32) - finite)
+    counts = errors.any() and _whole(finite)  # which are read to the last digit
+    harmless = moves.any() and errors.max() <= _ROUNDING * np.median(moves[moves > 0])
+    return curve.astype(np.float32) if harmless and not counts else curve
+
+
 def _stored(values: Array) -> tuple[Array, bool]:
     """Return the numbers to store, and whether the values are their running sum."""
-    if (np.abs(values) < 2**52).all() and (values == np.round(values)).all():
-        return np.diff(values, prepend=0).astype("<f8"), True
-    finite = values[np.isfinite(values)]
-    if len(values) > _FEW and np.abs(finite).max(initial=0) < np.finfo(np.float32).max:
-        moves = np.abs(np.diff(finite))
-        error = np.abs(finite.astype(np.float32) - finite).max(initial=0)
-        if moves.any() and error <= _ROUNDING * np.median(moves[moves > 0]):
-            return values.astype("<f4"), False
-    return values.astype("<f8"), False
+    if values.dtype == np.float32:
+        return values.astype("<f4"), False
+    values = values.astype("<f8")
+    return (np.diff(values, prepend=0), True) if _whole(values) else (values, False)
+
+
+def _whole(values: Array) -> bool:
+    """Say whether these are whole numbers, whose differences floats hold exactly."""
+    return bool((np.abs(values) < 2**52).all() and (values == np.round(values)).all())

@@ -87,7 +87,7 @@ class Explorer {
       all: () => chart.show(chart.whole),
     };
     this.find(".tools").addEventListener("click", ({ target }) => actions[target.dataset.do]?.());
-    this.find(".stepping").hidden = !this.table;
+    this.find(".stepping").hidden = this.find(".chosen").hidden = !this.table;
     onRow(this.table, async (row) => {
       await this.choose(this.events.row.indexOf(+row.dataset.row));
       this.root.scrollIntoView({ block: "nearest" });
@@ -160,7 +160,7 @@ class Explorer {
       const start = when(events.precedent_first[e]);
       card.append(make("p", "", `The normal stretch most like it starts at ${start}. `, button));
     }
-    card.hidden = false;
+    card.classList.remove("idle");
   }
 
   describe(strips) {

@@ -135,7 +135,7 @@ def _section(name: str, result: Result, listed: Array, columns: int, *, alone: b
     about.append(f"search: {label(result.search.name, 60)}")
     title = f"{name}: {found}" if name else found[0].upper() + found[1:]
     major, minor = ("h1", "h2") if alone else ("h2", "h3")
-    hint = "Choose one to zoom to it. A larger score is stronger evidence."
+    hint = "A larger score is stronger evidence. Click a heading to sort."
     if len(listed) < count:
         hint = f"The strongest {len(listed):,} of {count:,} are listed. {hint}"
     notes = result.notes

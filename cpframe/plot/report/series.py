@@ -10,6 +10,7 @@ from cpframe.data.events import COLUMNS
 from cpframe.data.result import Result
 from cpframe.plot import panels
 from cpframe.plot.panels import Panel, extents, label, precedents, strongest_first
+from cpframe.plot.report.packing import rounded
 from cpframe.plot.report.tables import KINDS, figure
 from cpframe.plot.thinning import kept_rows
 from cpframe.plot.timeline import Timeline, timeline
@@ -84,7 +85,7 @@ def _thinned(panel: Panel, axis: Timeline, events: pd.DataFrame, allowance: int)
         "steps": steps,
         "x": axis.places[steps],
         "labels": axis.labels[steps],
-        "curves": {key: values[rows] for key, values in panel.curves.items()},
+        "curves": {key: rounded(values[rows]) for key, values in panel.curves.items()},
     }
 
 
