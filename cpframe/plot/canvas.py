@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from cpframe.data.arrays import Array
 from cpframe.data.clock import as_dates
-from cpframe.plot.panels import label
 from cpframe.plot.timeline import timeline
+from cpframe.plot.wording import label
 
 # These are distinct to colour-blind eyes too.
 DATA, MODEL, EVENT, PRECEDENT = "#3d4651", "#0072b2", "#d55e00", "#009e73"

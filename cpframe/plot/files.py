@@ -48,8 +48,10 @@ def write_plot(
     """
     check_plot_target(path)
     if _format(path) in _REPORTS:
-        one = isinstance(results, Result)
-        page = result_page(results) if one else fleet_page(results, events, keys)  # type: ignore[arg-type]
+        if isinstance(results, Result):
+            page = result_page(results)
+        else:
+            page = fleet_page(results, events, keys)
         with replacing(path) as file:
             file.write(page.encode())
         return

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 
 from cpframe.data.result import Result
 from cpframe.plot.canvas import add_legend, new_figure, time_axis
-from cpframe.plot.panels import counted, label, worst_columns
+from cpframe.plot.panels import worst_columns
 from cpframe.plot.ranking import ranking
 from cpframe.plot.result import draw_column
+from cpframe.plot.wording import counted, label
 
 _MOST_SERIES = 8
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpframe.data.arrays import Array
 from cpframe.data.result import Result
-from cpframe.messages.text import printable
+from cpframe.plot.wording import label
 
 _WIDTH = 2.0  # standard deviations on each side of the expected value, if no range is given
 _CURVES = {
@@ -32,16 +32,6 @@ class Panel(NamedTuple):
     steps: Array
     curves: dict[str, Array]
     model: str = ""
-
-
-def label(text: Hashable, longest: int = 24) -> str:
-    """Return users' text, printable and cut to a length."""
-    shown = printable(text)
-    return shown if len(shown) <= longest else shown[: longest - 1] + "…"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def events_by_column(result: Result) -> list[Array]:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cpframe.data.result import Result
-from cpframe.plot.panels import label, strongest_first
+from cpframe.plot.panels import strongest_first
+from cpframe.plot.wording import label
 
 
 class Ranked(NamedTuple):

@@ -23,10 +23,11 @@ from cpframe.plot.canvas import (
     tidy,
     time_axis,
 )
-from cpframe.plot.panels import Panel, extents, label
+from cpframe.plot.panels import Panel, extents
 from cpframe.plot.thinning import band, line
+from cpframe.plot.wording import label, moment
 
-_MOST_COLUMNS = 6
+_MOST_COLUMNS, _MOST_CLOSE_UPS = 6, 3
 _MOST_MARKS = 5000  # of each kind in a panel; the strongest are kept
 
 
@@ -38,8 +39,14 @@ def draw_result(result: Result, columns: Sequence[Hashable] | None) -> Figure:
     overview = len(shown) < len(data.columns) and columns is None
     heights = [3.0 if len(shown) == 1 else 1.3] * len(shown)
     heights += [1.1] * (len(curves) + (history is not None) + overview + len(scores))
-    figure = new_figure(10, 0.9 + sum(heights))
-    grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    odd = _odd_shapes(result, shown)
+    figure = new_figure(10, 0.9 + sum(heights) + 2 * bool(odd))
+    rows = figure.add_gridspec(len(heights) + bool(odd), height_ratios=heights + [1.5] * bool(odd))
+    grid = [figure.add_subplot(rows[0])]
+    for k in range(1, len(heights)):
+        grid[-1].tick_params(labelbottom=False)
+        grid[-1].xaxis.offsetText.set_visible(False)
+        grid.append(figure.add_subplot(rows[k], sharex=grid[0]))
     x, free = time_axis(grid[-1], data.index), iter(grid)
     for j in shown:
         draw_column(next(free), result, x, j)
@@ -51,6 +58,9 @@ def draw_result(result: Result, columns: Sequence[Hashable] | None) -> Figure:
         _overview(next(free), result, x)
     for panel in scores:
         _curve(next(free), panel, x)
+    if odd:
+        for cell, (row, j) in zip(rows[-1].subgridspec(1, _MOST_CLOSE_UPS), odd, strict=False):
+            _close_up(figure.add_subplot(cell), result, row, j)
     title = label(result._headline(), 90)
     if len(shown) < len(data.columns):
         title += f" ({len(shown)} of {len(data.columns)} columns)"
@@ -71,8 +81,10 @@ def draw_column(axes: Axes, result: Result, x: Array, column: int) -> None:
     axes.plot(*line(at, values), color=DATA, label="data", marker=marker, ms=3, linewidth=0.7)
     _band(axes, panel, x, "expected range")
     if "model" in curves:
-        width = 0.7 if panel.model == "expected" else 1.5
-        axes.plot(*line(at, curves["model"]), color=MODEL, linewidth=width, label=panel.model)
+        # An expected cycle that is too fast to see would hide the data, so it lies beneath.
+        width, order = (0.9, 1.9) if panel.model == "expected" else (1.5, 2.3)
+        model = line(at, curves["model"])
+        axes.plot(*model, color=MODEL, linewidth=width, zorder=order, label=panel.model)
     if "precedent" in curves:
         precedent = line(at, curves["precedent"])
         axes.plot(*precedent, color=PRECEDENT, linewidth=1.2, label="nearest normal stretch")
@@ -91,6 +103,31 @@ def _shown(result: Result, columns: Sequence[Hashable] | None) -> list[int]:
         if name not in names:
             raise SettingsError(f"There is no column {name!r}. {suggest(name, map(str, names))}")
     return [names.index(name) for name in columns]
+
+
+def _odd_shapes(result: Result, shown: list[int]) -> list[tuple[int, int]]:
+    """Return the strongest events that have precedents, each with a column that it affects."""
+    data, events = result.data, result.events
+    rows = panels.strongest_first(events)
+    rows = rows[panels.precedents(events, len(data))[rows] >= 0] if data.offsets is None else []
+    found = {}
+    for row in rows:
+        affected = [j for j in shown if data.columns[j] in events["columns"].iat[row]]
+        if affected and len(found) < _MOST_CLOSE_UPS:
+            found[row] = affected[0]
+    return list(found.items())
+
+
+def _close_up(axes: Axes, result: Result, row: int, column: int) -> None:
+    """Draw an event against its precedent, which the whole series is too wide to show."""
+    event, values = result.events.iloc[row], result.data.values[:, column]
+    steps = np.arange(max(event["stop"] - event["start"], 1))
+    for start, colour in ((event["precedent"], PRECEDENT), (event["start"], DATA)):
+        axes.plot(*line(steps, values[int(start) + steps]), color=colour, linewidth=1.1)
+    title = f"The event at {label(moment(event['start_time']))}"
+    axes.set_title(title, loc="left", fontsize="medium", parse_math=False, usetex=False)
+    axes.set_xlabel("steps into the event")
+    tidy(axes, result.data.columns[column] if len(result.data.columns) > 1 else "")
 
 
 def _events(axes: Axes, events: pd.DataFrame, x: Array, panel: Panel) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpframe.data.arrays import Array
 from cpframe.data.clock import as_dates
-from cpframe.plot.panels import label
+from cpframe.plot.wording import label
 
 _UNITS = {"days": 86_400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
 _DISORDER = 0.25  # the share of steps out of order, beyond which labels are only names

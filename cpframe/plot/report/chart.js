@@ -43,12 +43,14 @@ class Chart {
       const traces = [...marks, ...curveTraces(panel, axis, rows, range, pixels)];
       traces.sort((a, b) => (a.name === "point anomaly") - (b.name === "point anomaly"));
       const own = panel.role === "data";
-      const title = own ? panel.title : (TITLES[panel.title] ?? panel.title.replace(/./, (c) => c.toUpperCase()));
+      const title = own
+        ? panel.title
+        : (TITLES[panel.title] ?? panel.title.replace(/./, (c) => c.toUpperCase()));
       return { panel, title, traces, height: own ? tall : 62, axis: { range } };
     });
     if (history) {
       const title = "Steps since the last change (darker is likelier)";
-      strips.splice(-1, 0, { title, traces: [historyTrace(history)], height: 90, axis: {} });
+      strips.push({ title, traces: [historyTrace(history)], height: 90, axis: {} });
     }
     const affected = this.columns.filter((panel) => panel.events.length);
     if (affected.length > SHOWN_COLUMNS) {
@@ -70,19 +72,36 @@ class Chart {
       type: kind === "dates" ? "date" : "linear",
       range: [...this.view],
       title: { text: inert(title), font: { size: 11 }, standoff: 6 },
-      ...{ gridcolor: "#f0f2f4", linecolor: "#c5cbd3", showline: true, zeroline: false },
-      ...{ ticks: "outside", tickcolor: "#c5cbd3", ticklen: 4, tickangle: 0, automargin: true },
-      ...{ showspikes: true, spikemode: "across", spikethickness: -1, spikecolor: "#8a939e", spikedash: "solid" },
+      gridcolor: "#f0f2f4",
+      linecolor: "#c5cbd3",
+      showline: true,
+      zeroline: false,
+      ticks: "outside",
+      tickcolor: "#c5cbd3",
+      ticklen: 4,
+      tickangle: 0,
+      automargin: true,
+      showspikes: true,
+      spikemode: "across",
+      spikethickness: -1,
+      spikecolor: "#8a939e",
+      spikedash: "solid",
       nticks: Math.max(Math.floor(pixels / 85), 4),
     };
     // As text, since plotly would read a number in the time zone of the reader's computer.
     if (kind === "dates") axis.range = this.view.map(dateText);
     if (kind === "numbers") axis.exponentformat = "none";
     if (kind === "names") {
-      const seen = Object.keys(names).map(Number).filter((x) => x >= this.view[0] && x <= this.view[1]);
+      const seen = Object.keys(names)
+        .map(Number)
+        .filter((x) => x >= this.view[0] && x <= this.view[1]);
       const stride = Math.ceil(seen.length / Math.max(Math.floor(pixels / 130), 2));
       const tickvals = seen.filter((_, k) => k % stride === stride >> 1);
-      if (seen.length) Object.assign(axis, { tickvals, ticktext: tickvals.map((x) => inert(clipped(names[x], 18))) });
+      if (seen.length)
+        Object.assign(axis, {
+          tickvals,
+          ticktext: tickvals.map((x) => inert(clipped(names[x], 18))),
+        });
     }
     return axis;
   }
@@ -92,12 +111,21 @@ class Chart {
     const pixels = Math.max(width - 60, 100);
     const strips = this.strips(pixels);
     const total = strips.reduce((sum, strip) => sum + strip.height + GAP, 0);
-    const place = this.series.axis.kind === "dates" ? (x) => (x === null ? x : dateText(x)) : (x) => x;
+    const place =
+      this.series.axis.kind === "dates" ? (x) => (x === null ? x : dateText(x)) : (x) => x;
     const layout = {
-      ...{ width, height: total + AXIS, margin: { l: 52, r: 10, t: 0, b: AXIS }, showlegend: false },
+      width,
+      height: total + AXIS,
+      margin: { l: 52, r: 10, t: 0, b: AXIS },
+      showlegend: false,
       font: { family: getComputedStyle(this.element).fontFamily, size: 11, color: "#57606a" },
       hovermode: "x",
-      hoverlabel: { bgcolor: "#fff", bordercolor: "#c5cbd3", align: "left", font: { color: "#1f2730", size: 12 } },
+      hoverlabel: {
+        bgcolor: "#fff",
+        bordercolor: "#c5cbd3",
+        align: "left",
+        font: { color: "#1f2730", size: 12 },
+      },
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // A finger scrolls the page.
       xaxis: { ...this.timeAxis(pixels), anchor: `y${strips.length > 1 ? strips.length : ""}` },
       annotations: [],
@@ -110,27 +138,58 @@ class Chart {
       const domain = [(top - GAP - strip.height) / total, (top - GAP) / total];
       top -= GAP + strip.height;
       layout[`yaxis${suffix}`] = {
-        ...{ domain, fixedrange: true, gridcolor: "#e9ecef", zeroline: false, automargin: true },
-        ...{ nticks: strip.height > 150 ? 7 : 4, exponentformat: "SI", minexponent: 4, ...strip.axis },
+        domain,
+        fixedrange: true,
+        gridcolor: "#e9ecef",
+        zeroline: false,
+        automargin: true,
+        nticks: strip.height > 150 ? 7 : 4,
+        exponentformat: "SI",
+        minexponent: 4,
+        ticklabelstandoff: 4,
+        ...strip.axis,
       };
       layout.annotations.push({
         text: `<b>${inert(clipped(strip.title, Math.floor(pixels / 7)))}</b>`,
-        ...{ xref: "paper", yref: "paper", x: 0, y: domain[1], xanchor: "left", yanchor: "bottom" },
-        ...{ showarrow: false, font: { size: 12, color: "#1f2730" } },
+        xref: "paper",
+        yref: "paper",
+        x: 0,
+        y: domain[1],
+        xanchor: "left",
+        yanchor: "bottom",
+        showarrow: false,
+        font: { size: 12, color: "#1f2730" },
       });
       for (const trace of strip.traces)
-        traces.push({ mode: "lines", hoverinfo: "skip", ...trace, x: trace.x.map(place), yaxis: `y${suffix}` });
-      if (this.outline && strip.panel?.role === "data") {
+        traces.push({
+          mode: "lines",
+          hoverinfo: "skip",
+          ...trace,
+          x: trace.x.map(place),
+          yaxis: `y${suffix}`,
+        });
+      if (strip.panel?.events?.includes(this.outline?.event)) {
         const { from, to, colour } = this.outline;
         const room = (5 * (this.view[1] - this.view[0])) / pixels;
         layout.shapes.push({
-          ...{ type: "rect", x0: place(from - room), x1: place(to + room), yref: "paper", y0: domain[0], y1: domain[1] },
-          ...{ line: { color: colour, width: 1, dash: "dot" }, fillcolor: `${colour}10`, layer: "below" },
+          type: "rect",
+          x0: place(from - room),
+          x1: place(to + room),
+          yref: "paper",
+          y0: domain[0],
+          y1: domain[1],
+          line: { color: colour, width: 1, dash: "dot" },
+          fillcolor: `${colour}10`,
+          layer: "below",
         });
       }
     });
     const fresh = !this.element.on;
-    await Plotly.react(this.element, traces, layout, { displayModeBar: false, doubleClick: false, showTips: false });
+    await Plotly.react(this.element, traces, layout, {
+      displayModeBar: false,
+      doubleClick: false,
+      showTips: false,
+    });
     if (fresh) this.listen();
     this.onDraw(strips);
   }
@@ -154,14 +213,18 @@ class Chart {
       this.show(this.whole);
     });
     new ResizeObserver(() => {
-      if (element.clientWidth && element.clientWidth !== element.layout.width) requestAnimationFrame(() => this.draw());
+      if (element.clientWidth && element.clientWidth !== element.layout.width)
+        requestAnimationFrame(() => this.draw());
     }).observe(element);
   }
 }
 
 function dateText(milliseconds) {
   const whole = Math.floor(milliseconds);
-  return new Date(whole).toISOString().slice(0, -1).replace("T", " ") + Math.floor(10 * (milliseconds - whole));
+  return (
+    new Date(whole).toISOString().slice(0, -1).replace("T", " ") +
+    Math.floor(10 * (milliseconds - whole))
+  );
 }
 
 function dateNumber(text) {

@@ -23,7 +23,12 @@ function onRow(table, act) {
   table?.addEventListener("click", (event) => rowOf(event) && act(rowOf(event)));
   table?.addEventListener("keydown", (event) => {
     const row = rowOf(event);
-    const moves = { Enter: row, " ": row, ArrowUp: row?.previousElementSibling, ArrowDown: row?.nextElementSibling };
+    const moves = {
+      Enter: row,
+      " ": row,
+      ArrowUp: row?.previousElementSibling,
+      ArrowDown: row?.nextElementSibling,
+    };
     const target = moves[event.key];
     if (!target?.matches("[tabindex]")) return;
     event.preventDefault();
@@ -39,7 +44,10 @@ function markRow(table, row) {
   row.setAttribute("aria-current", "true");
   const box = table.parentElement;
   const highest = row.offsetTop - table.tHead.offsetHeight;
-  box.scrollTop = Math.min(Math.max(box.scrollTop, row.offsetTop + row.offsetHeight - box.clientHeight), highest);
+  box.scrollTop = Math.min(
+    Math.max(box.scrollTop, row.offsetTop + row.offsetHeight - box.clientHeight),
+    highest,
+  );
 }
 
 function sortBy(button) {
@@ -50,10 +58,13 @@ function sortBy(button) {
   table.querySelector("[aria-sort]")?.removeAttribute("aria-sort");
   head.setAttribute("aria-sort", falling ? "descending" : "ascending");
   const cell = (row) => row.cells[head.cellIndex];
-  const number = (row) => (Number.isNaN(+cell(row).dataset.by) ? -Number.MAX_VALUE : +cell(row).dataset.by);
+  const number = (row) =>
+    Number.isNaN(+cell(row).dataset.by) ? -Number.MAX_VALUE : +cell(row).dataset.by;
   const words = new Intl.Collator(undefined, { numeric: true });
   const compare = (a, b) =>
-    button.dataset.sort === "text" ? words.compare(cell(a).textContent, cell(b).textContent) : number(a) - number(b);
+    button.dataset.sort === "text"
+      ? words.compare(cell(a).textContent, cell(b).textContent)
+      : number(a) - number(b);
   const body = table.tBodies[0];
   body.append(...[...body.rows].sort((a, b) => (falling ? compare(b, a) : compare(a, b))));
   table.parentElement.scrollTop = 0;
@@ -100,7 +111,10 @@ class Explorer {
     const select = this.find("select");
     const name = ({ title, events: { length } }) =>
       clipped(title, 40) + (length ? ` (${length} event${length > 1 ? "s" : ""})` : "");
-    select.append(new Option("Show a column…", ""), ...chart.columns.map((panel, j) => new Option(name(panel), j)));
+    select.append(
+      new Option("Show a column…", ""),
+      ...chart.columns.map((panel, j) => new Option(name(panel), j)),
+    );
     select.hidden = false;
     select.addEventListener("change", () => {
       if (select.value) chart.leading = [chart.columns[select.value], ...chart.leading];
@@ -134,8 +148,14 @@ class Explorer {
     markRow(this.table, this.rowOf(e));
     this.explain(e, precedent);
     remember(this.number, events.row[e]);
-    if (chart.columns.length > SHOWN_COLUMNS) chart.leading = chart.columns.filter((one) => one.events.includes(e));
-    chart.outline = { from: at("first"), to: at("last"), colour: precedent ? INK.precedent : INK.event };
+    if (chart.columns.length > SHOWN_COLUMNS)
+      chart.leading = chart.columns.filter((one) => one.events.includes(e));
+    chart.outline = {
+      event: e,
+      from: at("first"),
+      to: at("last"),
+      colour: precedent ? INK.precedent : INK.event,
+    };
     const room = (at("to") - at("from")) / 100;
     return chart.show(room ? [at("from") - room, at("to") + room] : chart.whole);
   }
@@ -144,21 +164,36 @@ class Explorer {
     const { events, series } = this;
     const row = this.rowOf(e);
     const text = (name) => row?.querySelector(`.${name}`)?.textContent;
-    const when = (x) => timeText(series.axis, x);
     const title = row
       ? `${text("kind")} ${text("end") ? `from ${text("start")} to ${text("end")}` : `at ${text("start")}`}`
-      : `An event at ${when(events.first[e])}, too weak for the table`;
-    const facts = [["score", text("score")], ["columns", text("columns")], ...(series.facts[events.row[e]] ?? [])];
+      : `An event at ${timeText(series.axis, events.first[e])}, too weak for the table`;
+    const facts = [
+      ["score", text("score")],
+      ["columns", text("columns")],
+      ...(series.facts[events.row[e]] ?? []),
+    ];
+    const line = make(
+      "p",
+      "facts",
+      ...facts
+        .filter(([, value]) => value)
+        .map(([name, value]) => make("span", "", `${name} `, make("b", "", value))),
+    );
     const card = this.find(".chosen");
     card.replaceChildren(
       make("p", "", make("b", "", title), row ? ": " + text("found") : ""),
-      make("p", "facts", ...facts.filter(([, value]) => value).map(([name, value]) => make("span", "", `${name} `, make("b", "", value)))),
+      line,
     );
     if (Number.isFinite(events.precedent_first[e])) {
-      const button = make("button", "jump", precedent ? "Back to the event" : "Go to that stretch");
-      button.addEventListener("click", () => this.choose(e, !precedent).then(() => this.find(".jump").focus()));
-      const start = when(events.precedent_first[e]);
-      card.append(make("p", "", `The normal stretch most like it starts at ${start}. `, button));
+      const button = make(
+        "button",
+        "jump",
+        precedent ? "Back to the event" : "Go to the nearest normal stretch",
+      );
+      button.addEventListener("click", () =>
+        this.choose(e, !precedent).then(() => this.find(".jump").focus()),
+      );
+      line.append(button);
     }
     card.classList.remove("idle");
   }
@@ -168,16 +203,23 @@ class Explorer {
     const drawn = strips.filter(({ panel }) => panel?.role === "data");
     const names = new Set(drawn.flatMap(({ traces }) => traces.map(({ name }) => name)));
     const keys = Object.entries(KEYS).filter(([name]) => names.has(name));
-    this.find(".legend").replaceChildren(...keys.map(([name, key]) => make("span", "", make("i", `key ${key}`), name)));
+    this.find(".legend").replaceChildren(
+      ...keys.map(([name, key]) => make("span", "", make("i", `key ${key}`), name)),
+    );
     const thinned = drawn.some(({ panel: { x, rows } }) => {
       const [first, last] = chart.view.map((end) => Math.min(bisect(x, end), x.length - 1));
       return rows[last] - rows[Math.max(first - 1, 0)] > last - Math.max(first - 1, 0);
     });
     this.find(".status").textContent = [
-      chart.element.layout.dragmode && "Drag across the chart to zoom, and double-click to show all.",
-      drawn.length < chart.columns.length && `${drawn.length} of ${chart.columns.length} columns are shown.`,
-      thinned && "Parts of this view keep only highs, lows and spikes, so that the file stays small.",
-    ].filter(Boolean).join(" ");
+      chart.element.layout.dragmode &&
+        "Drag across the chart to zoom, and double-click to show all.",
+      drawn.length < chart.columns.length &&
+        `${drawn.length} of ${chart.columns.length} columns are shown.`,
+      thinned &&
+        "Parts of this view keep only highs, lows and spikes, so that the file stays small.",
+    ]
+      .filter(Boolean)
+      .join(" ");
   }
 }
 
@@ -187,7 +229,8 @@ async function start() {
   const ranking = document.querySelector("table.ranking");
   trouble.hidden = true;
   sections.forEach((section, k) => (section.hidden = k > 0));
-  for (const button of document.querySelectorAll("[data-sort]")) button.addEventListener("click", () => sortBy(button));
+  for (const button of document.querySelectorAll("[data-sort]"))
+    button.addEventListener("click", () => sortBy(button));
   try {
     const [content] = await Promise.all([loadContent(), loadPlotly()]);
     const explorers = [];
@@ -211,7 +254,10 @@ async function start() {
     }
     document.body.classList.add("ready");
   } catch (error) {
-    Object.assign(trouble, { hidden: false, textContent: `This browser could not draw the charts: ${error.message}` });
+    Object.assign(trouble, {
+      hidden: false,
+      textContent: `This browser could not draw the charts: ${error.message}`,
+    });
     throw error;
   }
 }

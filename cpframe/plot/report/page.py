@@ -13,16 +13,17 @@ import pandas as pd
 from cpframe.data.arrays import Array
 from cpframe.data.result import Result
 from cpframe.io.atomic import replacing
-from cpframe.plot.panels import counted, label, strongest_first
+from cpframe.plot.panels import strongest_first
 from cpframe.plot.ranking import ranking, series_name
 from cpframe.plot.report.library import fingerprint, plotly_script, require_plotly
 from cpframe.plot.report.packing import pack
 from cpframe.plot.report.series import series_content, shared_out
-from cpframe.plot.report.tables import events_table, moments, ranking_table, tag
+from cpframe.plot.report.tables import events_table, ranking_table, tag
+from cpframe.plot.wording import counted, label, moments
 
 _MOST_BYTES = 7_800_000  # under 8 MB, which mail servers take
-_ROWS = 450_000  # in all the panels; about as many as fit
-_ROWS_A_LINE = 150  # so a table has up to 3,000 lines, which a browser lays out at once
+_ROWS = 600_000  # in all the panels; about as many as fit
+_ROWS_A_LINE = 200  # so a table has up to 3,000 lines, which a browser lays out at once
 _MOST_COLUMNS = 240  # of all the series together
 _MOST_DRAWN, _MOST_RANKED, _MOST_NOTES = 60, 1000, 200
 _SCRIPTS = "unpack.js", "traces.js", "chart.js", "page.js"
@@ -34,9 +35,8 @@ class Report(str):
     __slots__ = ()
 
     def _repr_html_(self) -> str:
-        style = "width:100%;height:860px;border:0"
-        source = html.escape(self)
-        return f'<iframe title="Report" sandbox="allow-scripts" style="{style}" srcdoc="{source}"></iframe>'  # noqa: E501
+        frame = 'title="Report" sandbox="allow-scripts" style="width:100%;height:860px;border:0"'
+        return f'<iframe {frame} srcdoc="{html.escape(self)}"></iframe>'
 
     def __repr__(self) -> str:
         return f"<HTML report of {len(self) / 1e6:.1f} MB>"  # A notebook stores this too.
@@ -127,6 +127,8 @@ def _section(name: str, result: Result, listed: Array, columns: int, *, alone: b
     first, last = moments(data.index[[0, 1 % len(data), -1]])[::2]
     zone = getattr(data.index, "tz", None)
     about = [f"{first} to {last}" + (f" ({label(str(zone), 60)})" if zone else "")]
+    if data.index.equals(pd.RangeIndex(len(data))):
+        about = [f"positions {about[0]}"]
     if len(data.columns) > 1:
         omitted = f", of which the worst {columns} have charts" * (len(data.columns) > columns)
         about.append(counted(len(data.columns), "column") + omitted)

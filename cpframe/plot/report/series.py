@@ -9,16 +9,19 @@ from cpframe.data.arrays import Array
 from cpframe.data.events import COLUMNS
 from cpframe.data.result import Result
 from cpframe.plot import panels
-from cpframe.plot.panels import Panel, extents, label, precedents, strongest_first
+from cpframe.plot.panels import Panel, extents, precedents, strongest_first
 from cpframe.plot.report.packing import rounded
-from cpframe.plot.report.tables import KINDS, figure
+from cpframe.plot.report.tables import KINDS
 from cpframe.plot.thinning import kept_rows
 from cpframe.plot.timeline import Timeline, timeline
+from cpframe.plot.wording import figure, label, moment
 
 _CONTEXT = 1000  # steps on each side of an event that are kept, if there is room
 _LEADING = 50  # the strongest events, whose surroundings count as ten times nearer
 _MOST_NAMES = 5000  # labels of steps, when they are neither dates nor numbers
 _MOST_FACTS = 12
+# Columns of the events that, if they hold whole numbers, are positions.
+_POSITIONS = {"lower": "earliest", "upper": "latest", "declared": "declared at"}
 _HISTORY = 400, 125  # steps and run lengths in the picture of their probabilities
 
 
@@ -47,7 +50,7 @@ def series_content(result: Result, allowance: int, columns: int, listed: Array) 
         rows = np.flatnonzero(np.isin(marked, affected[j]))
         own = events.take(rows)
         panel = _thinned(panels.data_panel(result, j, own), axis, own, next(shares))
-        drawn.append(panel | {"events": rows})
+        drawn.append(panel | {"events": rows, "scattered": result.data.offsets is not None})
     drawn += [_thinned(panel, axis, events, next(shares)) for panel in others]
     return {
         "axis": {
@@ -58,7 +61,7 @@ def series_content(result: Result, allowance: int, columns: int, listed: Array) 
             "names": _names(index, events, allowance) if axis.kind == "names" else {},
         },
         "events": _events(events, axis) | {"row": marked},
-        "facts": _facts(result.events, listed),
+        "facts": _facts(result.events.take(listed), index, listed),
         "panels": drawn,
         "history": _history(result, axis),
     }
@@ -122,7 +125,7 @@ def _distance(marks: Array, steps: int) -> Array:
 def _events(events: pd.DataFrame, axis: Timeline) -> dict[str, Array]:
     """Return where each event and its precedent lie, and the views that show them."""
     x, (first, last) = axis.places, extents(events)
-    margin = np.maximum(last - first, np.clip(len(x) // 12, 3, 100))
+    margin = np.maximum(last - first, np.clip(len(x) // 10, 15, 100))
     start = precedents(events, len(x))
     found = {
         "kind": pd.Index(list(KINDS)).get_indexer(events["kind"]),
@@ -137,15 +140,23 @@ def _events(events: pd.DataFrame, axis: Timeline) -> dict[str, Array]:
     return found
 
 
-def _facts(events: pd.DataFrame, listed: Array) -> dict[int, list[list[str]]]:
-    """Return the numbers that the search adds to each listed event, as text."""
-    extras = events.take(listed).drop(columns=[*COLUMNS, "precedent"], errors="ignore")
-    names, cells = [label(name, 60) for name in extras.columns], extras.to_numpy(dtype=object)
-    known = extras.notna().to_numpy()
-    return {
-        int(row): [[names[j], figure(cells[k, j])] for j in np.flatnonzero(known[k])[:_MOST_FACTS]]
-        for k, row in enumerate(listed)
-    }
+def _facts(events: pd.DataFrame, index: pd.Index, rows: Array) -> dict[int, list[list[str]]]:
+    """Return the numbers that the search adds to each event, as text, by the event's row."""
+    extras = events.drop(columns=[*COLUMNS, "precedent"], errors="ignore")
+    columns = {label(name, 60): column for name, column in extras.items()}
+    positions = {"nearest normal stretch starts at": precedents(events, len(index))}
+    for name, wording in _POSITIONS.items():
+        if name in columns and columns[name].dtype.kind in "iu":
+            positions[wording] = columns.pop(name).to_numpy()
+    facts: list[list[list[str]]] = [[] for _ in rows]
+    for wording, steps in positions.items():
+        for k in np.flatnonzero((steps >= 0) & (steps < len(index))):
+            facts[k].append([wording, moment(index[steps[k]])])
+    for name, column in columns.items():
+        for k in np.flatnonzero(column.notna()):
+            if len(facts[k]) < _MOST_FACTS:
+                facts[k].append([name, figure(column.iat[k])])
+    return dict(zip(rows.tolist(), facts, strict=True))
 
 
 def _names(index: pd.Index, events: pd.DataFrame, allowance: int) -> dict[int, str]:

@@ -1,17 +1,16 @@
 """The text of a report. It is built as a tree, so that users' text can only be text."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 from xml.etree.ElementTree import Element
 
 import numpy as np
-import pandas as pd
 
 from cpframe.data.arrays import Array
 from cpframe.data.result import Result
-from cpframe.plot.panels import counted, extents, label, worst_columns
+from cpframe.plot.panels import extents, worst_columns
 from cpframe.plot.ranking import Ranked
 from cpframe.plot.thinning import extremes
+from cpframe.plot.wording import counted, figure, label, moments
 
 KINDS = {"collective": "Anomaly", "point": "Point anomaly", "change": "Change"}
 _NAMED = 4  # columns in one cell
@@ -32,29 +31,6 @@ def tag(name: str, *children: Element | str | None, **attributes: object) -> Ele
     return element
 
 
-def figure(value: Any) -> str:
-    """Return a number to four digits, or with all its whole digits; and anything else as it is."""
-    if not isinstance(value, float | np.floating):
-        return label(value, 60)
-    return f"{value:,.0f}" if 1000 <= abs(float(value)) < 1e12 else f"{value:.4g}"
-
-
-def moment(time: Any) -> str:
-    """Return a step's label, without the parts of a time that are zero."""
-    if not isinstance(time, pd.Timestamp):
-        return label(time, 60)
-    text = str(time.tz_localize(None))
-    return text.removesuffix(":00").removesuffix(" 00:00") if text.endswith(":00") else text
-
-
-def moments(times: Iterable[Any]) -> list[str]:
-    """Return labels as `moment` does, but with times of day for all if any has one."""
-    pairs = [(moment(time), isinstance(time, pd.Timestamp)) for time in times]
-    width = max((len(text) for text, dated in pairs if dated), default=0)
-    blank = "0000-00-00 00:00:00.000000000"
-    return [text + blank[len(text) : width] if dated else text for text, dated in pairs]
-
-
 def events_table(result: Result, listed: Array) -> Element:
     """Return the table of some events, each of whose rows the script makes a way to zoom."""
     events, several = result.events.take(listed), len(result.data.columns) > 1
@@ -63,7 +39,10 @@ def events_table(result: Result, listed: Array) -> Element:
     spans = bool((last > first).any())
     heads = {"Event": "text", "Start": "order"}
     heads |= {"End": "order", "Steps": "number"} if spans else {}
-    heads |= {"Score": "number"} | ({"Columns": "text"} if several else {}) | {"What was found": ""}
+    chances = events.get("probability")
+    chances = chances.to_numpy() if chances is not None and chances.dtype.kind == "f" else None
+    heads |= {"Score": "number"} | ({} if chances is None else {"Probability": "number"})
+    heads |= ({"Columns": "text"} if several else {}) | {"What was found": ""}
     top = max(filter(np.isfinite, events["score"]), default=0)
     rows = []
     for k, event in enumerate(events[["kind", "score", "columns", "description"]].to_numpy()):
@@ -78,6 +57,9 @@ def events_table(result: Result, listed: Array) -> Element:
             cells.append(tag("td", end, class_="end", data_by=last[k]))
             cells.append(tag("td", steps, class_="steps number", data_by=length))
         cells.append(_score(score, top))
+        if chances is not None:
+            chance = "" if np.isnan(chances[k]) else f"{chances[k]:.2f}"
+            cells.append(tag("td", chance, class_="probability number", data_by=chances[k]))
         if several:
             cells.append(tag("td", _listing(columns), class_="columns"))
         cells.append(tag("td", label(description, 400), class_="found"))

@@ -1,11 +1,18 @@
 // The part of a panel that is in view, as plotly's traces.
 
-const INK = { data: "#3d4651", model: "#0072b2", event: "#d55e00", precedent: "#009e73" };
+const INK = {
+  data: "#3d4651",
+  crowd: "#7d8793",
+  model: "#0072b2",
+  event: "#d55e00",
+  precedent: "#009e73",
+};
 const [COLLECTIVE, POINT, CHANGE] = [0, 1, 2];
 const MOST_MARKS = 1500; // events in view in one panel; the strongest are drawn
 
 // Plotly reads tags and entities in any text.
-const inert = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const inert = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const clipped = (text, most) => (text.length > most ? text.slice(0, most - 1) + "…" : text);
 const gapped = (value) => (Number.isFinite(value) ? value : null);
 
@@ -26,11 +33,12 @@ function rowsInView(panel, [from, to], pixels) {
   const first = Math.max(bisect(x, from) - 1, 0);
   let last = Math.min(bisect(x, to), x.length - 1);
   while (x[last] <= to && last < x.length - 1) last++;
-  if (last - first < 4 * pixels) return Array.from({ length: last - first + 1 }, (_, k) => first + k);
+  if (last - first < 4 * pixels)
+    return Array.from({ length: last - first + 1 }, (_, k) => first + k);
   const y = curves.value;
   const pixel = (i) => Math.floor(((x[i] - from) / (to - from)) * pixels);
   const rows = [first];
-  for (let i = first + 1; i < last; ) {
+  for (let i = first + 1; i < last;) {
     let [low, high] = [i, i];
     for (const here = pixel(i); i < last && pixel(i) === here; i++) {
       if (y[i] < y[low] || Number.isNaN(y[low])) low = i;
@@ -72,7 +80,10 @@ function numberText(value, digits) {
 function timeText(axis, label) {
   if (axis.kind === "names") return axis.names[label] ?? `position ${label}`;
   if (axis.kind === "numbers") return numberText(label, 12);
-  const text = new Date(label).toISOString().replace("T", " ").replace(/(:00)?\.000Z|Z/, "");
+  const text = new Date(label)
+    .toISOString()
+    .replace("T", " ")
+    .replace(/(:00)?\.000Z|Z/, "");
   return axis.daily ? text.split(" ")[0] : text;
 }
 
@@ -84,11 +95,15 @@ function hoverTexts(panel, axis, rows, [low, high]) {
   const own = panel.role === "data" ? Math.max(digits, 7) : digits;
   const title = inert(clipped(panel.title, 40));
   return rows.map((i) => {
-    const lines = [inert(timeText(axis, panel.labels[i])), `${title}: <b>${numberText(value[i], own)}</b>`];
+    const lines = [
+      inert(timeText(axis, panel.labels[i])),
+      `${title}: <b>${numberText(value[i], own)}</b>`,
+    ];
     if (Number.isFinite(model?.[i])) lines.push(`${panel.model}: ${numberText(model[i], digits)}`);
     if (Number.isFinite(lower?.[i] + upper?.[i]))
       lines.push(`range: ${numberText(lower[i], digits)} to ${numberText(upper[i], digits)}`);
-    if (Number.isFinite(precedent?.[i])) lines.push(`normal stretch: ${numberText(precedent[i], digits)}`);
+    if (Number.isFinite(precedent?.[i]))
+      lines.push(`normal stretch: ${numberText(precedent[i], digits)}`);
     return lines.join("<br>");
   });
 }
@@ -102,34 +117,58 @@ function bandTrace(panel, rows, [low, high]) {
   for (const i of [...rows, -1]) {
     if (Number.isFinite(lower[i] + upper[i])) run.push(i);
     else if (run.length) {
-      for (const k of run) x.push(panel.x[k]), y.push(near(upper[k]));
-      for (const k of run.reverse()) x.push(panel.x[k]), y.push(near(lower[k]));
-      x.push(null), y.push(null), (run = []);
+      for (const k of run) (x.push(panel.x[k]), y.push(near(upper[k])));
+      for (const k of run.reverse()) (x.push(panel.x[k]), y.push(near(lower[k])));
+      (x.push(null), y.push(null), (run = []));
     }
   }
-  return { name: "expected range", x, y, fill: "toself", fillcolor: "#0072b229", line: { width: 0 } };
+  return {
+    name: "expected range",
+    x,
+    y,
+    fill: "toself",
+    fillcolor: "#0072b229",
+    line: { width: 0 },
+  };
 }
 
 function curveTraces(panel, axis, rows, range, pixels) {
   const { value, model, lower, precedent } = panel.curves;
   const x = rows.map((i) => panel.x[i]);
   const curve = (name, values, color, width) => {
-    return { name, x, y: rows.map((i) => gapped(values[i])), line: { color, width, simplify: false } };
+    return {
+      name,
+      x,
+      y: rows.map((i) => gapped(values[i])),
+      line: { color, width, simplify: false },
+    };
   };
-  const colour = { data: INK.data, score: INK.event }[panel.role] ?? INK.model;
-  const sparse = rows.length < pixels / 6;
+  const [sparse, crowded] = [rows.length < pixels / 6, rows.length > 1.5 * pixels];
+  const colour =
+    { data: crowded ? INK.crowd : INK.data, score: INK.event }[panel.role] ?? INK.model;
   const main = curve(panel.role, value, colour, rows.length < pixels ? 1.3 : 0.8);
   Object.assign(main, { hoverinfo: "text", text: hoverTexts(panel, axis, rows, range) });
-  if (sparse && panel.role === "data") Object.assign(main, { mode: "lines+markers", marker: { size: 4 } });
+  if (sparse && panel.role === "data")
+    Object.assign(main, { mode: "lines+markers", marker: { size: 4 } });
+  if (panel.scattered) Object.assign(main, { mode: "markers", marker: { size: 4, color: colour } });
   // A line does not show a value between two gaps.
   const lone = main.y.map((y, k) => (main.y[k - 1] == null && main.y[k + 1] == null ? y : null));
-  const dots = { name: "lone values", x, y: lone, mode: "markers", marker: { size: 3, color: colour } };
+  const dots = {
+    name: "lone values",
+    x,
+    y: lone,
+    mode: "markers",
+    marker: { size: 3, color: colour },
+  };
   const band = lower && bandTrace(panel, rows, range);
+  const fitted = panel.model === "fitted";
+  const line = model && curve(panel.model, model, INK.model, fitted ? 1.8 : 1.1);
   return [
+    !fitted && line, // A cycle that is too fast to see would hide the data.
     main,
     lone.some((y) => y !== null) && dots,
     band,
-    model && curve(panel.model, model, INK.model, panel.model === "fitted" ? 1.8 : 1.1),
+    fitted && line,
     precedent && curve("nearest normal stretch", precedent, INK.precedent, 1.8),
   ].filter(Boolean);
 }
@@ -162,7 +201,7 @@ function eventTraces(panel, events, view, [low, high]) {
       y: spans.flatMap(() => [low, high, high, low, low, null]),
       fill: "toself",
       fillcolor: own ? "#d55e0030" : "#d55e0014",
-      line: { color: own ? "#d55e0066" : "#d55e0022", width: 1 }, // keeps a brief one visible
+      line: { color: own ? "#d55e0099" : "#d55e0022", width: 1 }, // keeps a brief one visible
     },
     {
       name: "change",
@@ -184,7 +223,10 @@ function eventTraces(panel, events, view, [low, high]) {
 function overviewTrace(columns, events, view) {
   const [x, y, text] = [[], [], []];
   columns.forEach((panel, row) => {
-    for (const e of eventsInView(events, panel.events, view).slice(0, (2 * MOST_MARKS) / columns.length)) {
+    for (const e of eventsInView(events, panel.events, view).slice(
+      0,
+      (2 * MOST_MARKS) / columns.length,
+    )) {
       x.push(events.first[e], events.last[e], null);
       y.push(row, row, null);
       text.push(...Array(3).fill(inert(clipped(panel.title, 40))));
@@ -200,8 +242,13 @@ function historyTrace({ x, lengths, shades }) {
     name: "run length",
     x: Array.from(x),
     y: Array.from(lengths),
-    z: Array.from(lengths, (_, row) => Array.from(shades.subarray(row * x.length, (row + 1) * x.length))),
-    colorscale: [[0, "#ffffff"], [1, "#08467d"]],
+    z: Array.from(lengths, (_, row) =>
+      Array.from(shades.subarray(row * x.length, (row + 1) * x.length)),
+    ),
+    colorscale: [
+      [0, "#ffffff"],
+      [1, "#08467d"],
+    ],
     zmin: 0,
     zmax: 40,
     showscale: false,

@@ -7,7 +7,7 @@ async function inflated(id) {
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
   const reader = stream.getReader();
   const pieces = [];
-  for (let next; !(next = await reader.read()).done; ) pieces.push(next.value);
+  for (let next; !(next = await reader.read()).done;) pieces.push(next.value);
   const whole = new Uint8Array(pieces.reduce((size, piece) => size + piece.length, 0));
   pieces.reduce((at, piece) => (whole.set(piece, at), at + piece.length), 0);
   return whole;
