@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import cpframe as cp
+from cpframe.plot.fleet import draw_fleet
 
 HOSTILE = "<b>$\\frac{$ \x1b[31m\n=1+1"
 X = np.random.default_rng(0).normal(size=300) + 6 * (abs(np.arange(300) - 150) < 20)
@@ -26,7 +27,7 @@ def titles(figure):
     ],
 )
 def test_each_method_gets_its_panels(search, fields, panels):
-    assert titles(cp.detect(X, search, **fields).plot()) == ["value", *panels]
+    assert titles(cp.detect(X, search, **fields).plot()) == ["value", *panels, "score"]
 
 
 def test_a_long_series_is_thinned_but_keeps_its_spikes():
@@ -42,7 +43,7 @@ def test_many_columns_show_those_with_events():
     frame["c33"] = X
     result = cp.detect(frame)
     assert titles(result.plot())[:7:6] == ["c33", "all columns"]
-    assert titles(result.plot(["c2"])) == ["c2"]
+    assert titles(result.plot(["c2"])) == ["c2", "score"]
     with pytest.raises(cp.SettingsError, match="Did you mean 'c33'"):
         result.plot(["c333"])
 
@@ -59,7 +60,29 @@ def test_an_anomaly_is_shaded_at_its_dates():
 
 def test_several_observations_a_step():
     data = cp.Observations.from_steps([[v, v + 0.5][: t % 3] for t, v in enumerate(X)])
-    assert titles(cp.detect(data).plot()) == ["value"]
+    assert titles(cp.detect(data).plot()) == ["value", "score"]
+
+
+def test_the_scores_lie_under_the_data():
+    result = cp.detect(X)
+    data, scores = result.plot().axes
+    assert scores.lines[0].get_ydata().tolist() == result.scores.tolist()
+    assert scores.get_xlim() == data.get_xlim()
+
+
+def test_an_odd_shape_is_drawn_close_up_against_its_precedent(odd_shape):
+    normal, event = (line.get_ydata() for line in odd_shape.plot().axes[-1].lines)
+    assert np.array_equal(normal, odd_shape.data.values[100:140, 0])
+    assert np.array_equal(event, odd_shape.data.values[700:740, 0])
+
+
+def test_a_fleet_shows_the_worst_column_of_its_worst_series(told):
+    frame = pd.DataFrame({"quiet": X, HOSTILE: X})
+    results = {f"{HOSTILE}{k}": told(frame, (5, 9, float(k), 1)) for k in range(10)}
+    figure = draw_fleet(results, None, ())
+    assert [title[:3] for title in titles(figure)] == ["<b>"] * 8
+    assert figure.get_suptitle() == "10 events in 10 series: the worst 8"
+    assert [axes.get_title("left")[-1] for axes in figure.axes] == list("98765432")
 
 
 def test_the_penalty_path():
