@@ -108,12 +108,9 @@ def method_panels(result: Result) -> list[Panel]:
     return panels
 
 
-def score_panels(result: Result) -> list[Panel]:
-    scores = getattr(result, "scores", None)
-    if scores is None:
-        return []
-    values = _finite(scores.to_numpy(dtype=float))
-    return [Panel("score", "score", np.arange(len(values)), {"value": values})]
+def score_panel(result: Result) -> Panel:
+    values = _finite(result.scores.to_numpy(dtype=float))
+    return Panel("score", "score", np.arange(len(values)), {"value": values})
 
 
 def run_lengths(result: Result) -> tuple[Array, Array] | None:

@@ -34,11 +34,10 @@ _MOST_MARKS = 5000  # of each kind in a panel; the strongest are kept
 def draw_result(result: Result, columns: Sequence[Hashable] | None) -> Figure:
     """Return a figure with a panel for each column shown, those of the method, and the scores."""
     data, shown = result.data, _shown(result, columns)
-    curves, scores = panels.method_panels(result), panels.score_panels(result)
-    history = panels.run_lengths(result)
+    curves, history = panels.method_panels(result), panels.run_lengths(result)
     overview = len(shown) < len(data.columns) and columns is None
     heights = [3.0 if len(shown) == 1 else 1.3] * len(shown)
-    heights += [1.1] * (len(curves) + (history is not None) + overview + len(scores))
+    heights += [1.1] * (len(curves) + (history is not None) + overview + 1)
     odd = _odd_shapes(result, shown)
     figure = new_figure(10, 0.9 + sum(heights) + 2 * bool(odd))
     rows = figure.add_gridspec(len(heights) + bool(odd), height_ratios=heights + [1.5] * bool(odd))
@@ -56,11 +55,11 @@ def draw_result(result: Result, columns: Sequence[Hashable] | None) -> Figure:
         _run_lengths(next(free), x, *history)
     if overview:
         _overview(next(free), result, x)
-    for panel in scores:
-        _curve(next(free), panel, x)
+    _curve(next(free), panels.score_panel(result), x)
     if odd:
-        for cell, (row, j) in zip(rows[-1].subgridspec(1, _MOST_CLOSE_UPS), odd, strict=False):
-            _close_up(figure.add_subplot(cell), result, row, j)
+        cells = rows[-1].subgridspec(1, _MOST_CLOSE_UPS)
+        for k, (row, j) in enumerate(odd):
+            _close_up(figure.add_subplot(cells[k]), result, row, j)
     title = label(result._headline(), 90)
     if len(shown) < len(data.columns):
         title += f" ({len(shown)} of {len(data.columns)} columns)"
@@ -109,9 +108,8 @@ def _odd_shapes(result: Result, shown: list[int]) -> list[tuple[int, int]]:
     """Return the strongest events that have precedents, each with a column that it affects."""
     data, events = result.data, result.events
     rows = panels.strongest_first(events)
-    rows = rows[panels.precedents(events, len(data))[rows] >= 0] if data.offsets is None else []
-    found = {}
-    for row in rows:
+    found: dict[int, int] = {}
+    for row in rows[(panels.precedents(events, len(data))[rows] >= 0) & (data.offsets is None)]:
         affected = [j for j in shown if data.columns[j] in events["columns"].iat[row]]
         if affected and len(found) < _MOST_CLOSE_UPS:
             found[row] = affected[0]

@@ -97,7 +97,7 @@ def test_a_click_zooms_to_an_event_in_the_datas_own_time(show, page, told):
     page.reload()
     page.wait_for_selector("body.ready")
     assert view(page) == zoomed
-    page.get_by_text("Show all").click()
+    page.get_by_role("button", name="Show all").click()
     assert view(page) == whole
 
 
@@ -108,7 +108,7 @@ def test_the_mouse_the_keys_and_the_buttons(show, page, told):
     page.mouse.down()
     page.mouse.move(*spot(page, 700), steps=3)
     page.mouse.up()
-    playwright.expect(page.locator(".xtick").first).to_have_text("500", timeout=20_000)
+    playwright.expect(page.locator("g.xtick").first).to_have_text("500", timeout=20_000)
     assert view(page) == pytest.approx([500, 700], abs=2)
     page.mouse.click(*spot(page, 615))
     playwright.expect(page.locator(".chosen")).to_contain_text("found at 600", timeout=20_000)
@@ -122,6 +122,10 @@ def test_the_mouse_the_keys_and_the_buttons(show, page, told):
     assert view(page) == pytest.approx([300, 500], abs=3)
     for _ in range(2):
         page.get_by_label("Zoom out").click()
+    assert view(page) == whole
+    page.get_by_label("Zoom in").click()
+    page.mouse.dblclick(*spot(page, 615))
+    page.wait_for_timeout(500)  # Neither of the two clicks may choose the event, however late.
     assert view(page) == whole
 
 
@@ -153,26 +157,27 @@ def test_markup_in_the_users_text_is_inert(show, page, told):
     assert titles(page)[0] == f"{MARKUP}0"
     for place in (".name", ".series h2", ".xtitle", ".chosen", ".facts", ".series li", ".failures"):
         assert MARKUP in page.text_content(place)
-    assert MARKUP[:15] in page.text_content(".xtick")
+    assert MARKUP[:15] in page.text_content("g.xtick")
     assert (page.locator(".user").count(), page.locator("script").count()) == (0, 4)
 
 
-@pytest.mark.parametrize(
-    ("search", "fields", "panels"),
-    [
-        ("capa", {}, []),
-        ("pelt", {}, []),
-        ("brcp", {}, ["Probability"]),
-        ("bocpd", {"history": True}, ["Probability", "Steps"]),
-        ("hybrid", {}, ["Trend", "Shifts", "Residual"]),
-    ],
-)
-def test_each_search_gets_its_panels(show, page, search, fields, panels):
-    result = cp.detect(X[:300] + 6 * (abs(np.arange(300) - 150) < 20), search, **fields)
-    show(result)
-    assert sorted(title.split()[0] for title in titles(page)) == sorted(["value", "Score", *panels])
-    assert page.locator("td.found").all_text_contents() == result.events.description.tolist()
-    assert trace(page, "expected" if search == "capa" else "fitted").notna().sum() == 300
+def test_each_search_gets_its_panels(show, page):
+    panels = {
+        "capa": [],
+        "pelt": [],
+        "brcp": ["Probability"],
+        "bocpd": ["Probability", "Steps"],
+        "hybrid": ["Trend", "Shifts", "Residual"],
+    }
+    x, fields = X[:300] + 6 * (abs(np.arange(300) - 150) < 20), {"bocpd": {"history": True}}
+    results = {name: cp.detect(x, name, **fields.get(name, {})) for name in panels}
+    show(results)
+    for name, result in results.items():
+        page.get_by_role("cell", name=name, exact=True).click()
+        assert {title.split()[0] for title in titles(page)} == {"value", "Score", *panels[name]}
+        listed = page.locator(".series:visible td.found").all_text_contents()
+        assert listed == result.events.description.tolist()
+        assert trace(page, "expected" if name == "capa" else "fitted").notna().sum() == 300
 
 
 def test_a_precedent_lies_over_its_event_and_can_be_visited(show, page, odd_shape):

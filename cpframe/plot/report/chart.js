@@ -3,6 +3,8 @@
 const SHOWN_COLUMNS = 4;
 const TITLES = { "P(change)": "Probability of a change", score: "Score (larger is stranger)" };
 const [GAP, AXIS] = [26, 44]; // pixels above each panel, and under the last
+const REACH = 8; // pixels by which a click may miss an event
+const DOUBLE_CLICK = 300; // milliseconds that a click waits for a second
 
 class Chart {
   constructor(element, series, { onDraw, onPick }) {
@@ -202,11 +204,15 @@ class Chart {
       if (!Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
       this.show(change["xaxis.autorange"] ? this.whole : element.layout.xaxis.range.map(number));
     });
+    // Plotly's own click needs a hover before it, which a tap or a quick hand does not give.
     let click;
-    element.on("plotly_click", ({ points }) => {
-      const reach = (8 * (this.view[1] - this.view[0])) / element.clientWidth;
+    element.addEventListener("click", ({ target, clientX }) => {
+      if (!target.matches(".nsewdrag")) return;
+      const { left, width } = target.getBoundingClientRect();
+      const pixel = (this.view[1] - this.view[0]) / width;
+      const x = this.view[0] + (clientX - left) * pixel;
       clearTimeout(click);
-      click = setTimeout(() => this.onPick(number(points[0].x), reach), 300); // unless it is doubled
+      click = setTimeout(() => this.onPick(x, REACH * pixel), DOUBLE_CLICK);
     });
     element.on("plotly_doubleclick", () => {
       setTimeout(() => clearTimeout(click));

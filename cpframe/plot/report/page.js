@@ -136,7 +136,10 @@ class Explorer {
   }
 
   pick(x, reach) {
-    const [e] = eventsInView(this.events, this.events.rank.keys(), [x - reach, x + reach]);
+    const { events } = this;
+    const miss = (e) => Math.max(events.first[e] - x, x - events.last[e], 0);
+    const near = eventsInView(events, events.rank.keys(), [x - reach, x + reach]);
+    const [e] = near.sort((a, b) => miss(a) - miss(b));
     if (e !== undefined && e !== this.chosen) this.choose(e);
   }
 

@@ -42,7 +42,7 @@ def series_content(result: Result, allowance: int, columns: int, listed: Array) 
     marked = np.union1d(strongest_first(result.events)[: allowance // 10], listed)
     events = result.events.take(marked)
     chosen = panels.worst_columns(result)[:columns]
-    others = [*panels.method_panels(result), *panels.score_panels(result)]
+    others = [*panels.method_panels(result), panels.score_panel(result)]
     weights = [4 if len(affected[j]) else 2 for j in chosen] + [1] * len(others)
     shares = iter(shared_out(allowance, [len(result.data.values)] * len(weights), weights))
     drawn = []
