@@ -53,8 +53,8 @@ class Residuals(Portable):
     column: int = 0
 
     # What these were cut from, and how. `attrs.evolve` drops both: changed data is a new whole.
-    _source: Any = attrs.field(default=None, init=False, repr=False)
-    _derived: dict[Any, Array] = attrs.field(factory=dict, init=False, repr=False)
+    _source: Any = attrs.field(default=None, init=False, eq=False, repr=False)
+    _derived: dict[Any, Array] = attrs.field(factory=dict, init=False, eq=False, repr=False)
 
     @classmethod
     def of(
