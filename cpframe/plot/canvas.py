@@ -17,6 +17,7 @@ from cpframe.plot.wording import label
 
 # These are distinct to colour-blind eyes too.
 DATA, MODEL, EVENT, PRECEDENT = "#3d4651", "#0072b2", "#d55e00", "#009e73"
+CROWD, SCORE = "#7d8793", "#7d6bab"  # The first is for data so dense that it fills an area.
 
 
 class _Displayed(Figure):

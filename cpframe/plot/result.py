@@ -14,17 +14,19 @@ from cpframe.data.result import Result
 from cpframe.messages.errors import SettingsError, suggest
 from cpframe.plot import panels
 from cpframe.plot.canvas import (
+    CROWD,
     DATA,
     EVENT,
     MODEL,
     PRECEDENT,
+    SCORE,
     add_legend,
     new_figure,
     tidy,
     time_axis,
 )
 from cpframe.plot.panels import Panel, extents
-from cpframe.plot.thinning import band, line
+from cpframe.plot.thinning import BUCKETS, band, line
 from cpframe.plot.wording import label, moment
 
 _MOST_COLUMNS, _MOST_CLOSE_UPS = 6, 3
@@ -39,8 +41,8 @@ def draw_result(result: Result, columns: Sequence[Hashable] | None) -> Figure:
     heights = [3.0 if len(shown) == 1 else 1.3] * len(shown)
     heights += [1.1] * (len(curves) + (history is not None) + overview + 1)
     odd = _odd_shapes(result, shown)
-    figure = new_figure(10, 0.9 + sum(heights) + 2 * bool(odd))
-    rows = figure.add_gridspec(len(heights) + bool(odd), height_ratios=heights + [1.5] * bool(odd))
+    figure = new_figure(10, 0.9 + sum(heights) + 2.6 * bool(odd))
+    rows = figure.add_gridspec(len(heights) + bool(odd), height_ratios=heights + [2.0] * bool(odd))
     grid = [figure.add_subplot(rows[0])]
     for k in range(1, len(heights)):
         grid[-1].tick_params(labelbottom=False)
@@ -57,7 +59,7 @@ def draw_result(result: Result, columns: Sequence[Hashable] | None) -> Figure:
         _overview(next(free), result, x)
     _curve(next(free), panels.score_panel(result), x)
     if odd:
-        cells = rows[-1].subgridspec(1, _MOST_CLOSE_UPS)
+        cells = rows[-1].subgridspec(1, max(len(odd), 2))
         for k, (row, j) in enumerate(odd):
             _close_up(figure.add_subplot(cells[k]), result, row, j)
     title = label(result._headline(), 90)
@@ -76,8 +78,8 @@ def draw_column(axes: Axes, result: Result, x: Array, column: int) -> None:
     at, curves = x[panel.steps], panel.curves
     values = curves["value"]
     dots = result.data.offsets is not None or len(x) < 60 or np.isnan(values).mean() > 0.2
-    marker = "." if dots else ""
-    axes.plot(*line(at, values), color=DATA, label="data", marker=marker, ms=3, linewidth=0.7)
+    marker, colour = "." if dots else "", CROWD if len(at) > 2 * BUCKETS else DATA
+    axes.plot(*line(at, values), color=colour, label="data", marker=marker, ms=3, linewidth=0.7)
     _band(axes, panel, x, "expected range")
     if "model" in curves:
         # An expected cycle that is too fast to see would hide the data, so it lies beneath.
@@ -156,7 +158,7 @@ def _band(axes: Axes, panel: Panel, x: Array, name: str | None = None) -> None:
 
 def _curve(axes: Axes, panel: Panel, x: Array) -> None:
     _band(axes, panel, x)
-    colour = EVENT if panel.role == "score" else MODEL
+    colour = SCORE if panel.role == "score" else MODEL
     axes.plot(*line(x[panel.steps], panel.curves["value"]), color=colour, linewidth=0.9)
     if panel.role == "probability":
         axes.set_ylim(-0.05, 1.05)

@@ -91,7 +91,7 @@ def test_a_click_zooms_to_an_event_in_the_datas_own_time(show, page, told):
     low, high = map(pd.Timestamp, view(page))
     assert local[450] < low < local[600] < local[629] < high < local[780]
     drawn = trace(page, "data").rename(pd.Timestamp)
-    assert drawn[local[600:630]].tolist() == X[600:630].tolist()
+    assert drawn[local[600:630]].tolist() == pytest.approx(X[600:630])
     assert "from 2024-06-26 00:00 to 2024-06-27 05:00" in page.inner_text(".chosen")
     zoomed = view(page)
     page.reload()
@@ -174,7 +174,7 @@ def test_each_search_gets_its_panels(show, page):
     show(results)
     for name, result in results.items():
         page.get_by_role("cell", name=name, exact=True).click()
-        assert {title.split()[0] for title in titles(page)} == {"value", "Score", *panels[name]}
+        assert {title.split()[0] for title in titles(page)} == {"value", "Step", *panels[name]}
         listed = page.locator(".series:visible td.found").all_text_contents()
         assert listed == result.events.description.tolist()
         assert trace(page, "expected" if name == "capa" else "fitted").notna().sum() == 300
@@ -185,7 +185,7 @@ def test_a_precedent_lies_over_its_event_and_can_be_visited(show, page, odd_shap
     page.get_by_text("Strongest").click()
     over = trace(page, "nearest normal stretch").dropna()
     assert over.index.tolist() == list(range(700, 740))
-    assert over.tolist() == odd_shape.data.values[100:140, 0].tolist()
+    assert over.tolist() == pytest.approx(odd_shape.data.values[100:140, 0])
     page.get_by_text("Go to the nearest normal stretch").click()
     assert view(page)[0] < 100 < 140 < view(page)[1] < 300
     page.get_by_text("Back to the event").click()
@@ -213,7 +213,7 @@ def test_a_fleet_opens_on_its_worst_series_and_fits_a_phone(show, page, told):
     assert page.locator("td.name").all_text_contents() == ["bad", "mild" * 30, "none"]
     assert page.inner_text(".series:visible h2").startswith("bad: ")
     page.locator("td.name").nth(1).click()
-    assert trace(page, "data").tolist() == (X + 50).tolist()
+    assert trace(page, "data").tolist() == pytest.approx(X + 50)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.evaluate(f"{CHART}.layout.width") > 300
 
@@ -245,7 +245,7 @@ def test_odd_series_can_all_be_explored(show, page, told):
         result = results[int(page.inner_text(f'[data-series="{k}"] .name'))]
         drawn = trace(page, "data").dropna()
         assert 0 < len(drawn) < 100
-        assert drawn.isin(result.data.values[:, 0]).all()
+        assert np.isclose(drawn.to_numpy()[:, None], result.data.values[:, 0]).any(axis=1).all()
 
 
 def test_it_works_in_a_notebooks_frame(page, told):

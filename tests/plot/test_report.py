@@ -15,6 +15,7 @@ import cpframe as cp
 from cpframe.plot.files import check_plot_target, write_plot
 from cpframe.plot.report import to_html
 from cpframe.plot.report.packing import pack, rounded
+from cpframe.plot.report.series import series_content
 from cpframe.plot.thinning import kept_rows
 from cpframe.plot.timeline import timeline
 
@@ -80,6 +81,18 @@ def test_very_many_events_and_columns_fit(told):
     assert f"The strongest {len(listed):,} of 4,000 are listed" in page
     assert "250 columns, of which the worst 240 have charts" in page
     assert set(listed) == set(result.events.nlargest(len(listed), "score").index)
+
+
+def test_when_room_is_short_the_strongest_events_keep_their_surroundings(told):
+    rng = np.random.default_rng(3)
+    result = told(
+        rng.normal(size=200_000), *((t, t + 5, rng.random()) for t in range(0, 200_000, 50))
+    )
+    series = series_content(result, 40_000, 1, np.arange(0))
+    steps, strongest = series["panels"][0]["steps"], result.events.nlargest(10, "score")
+    assert np.isin(result.events.start, steps).all()
+    around = strongest.start.to_numpy()[:, None] + np.arange(-100, 105)
+    assert np.isin(around.clip(0, 199_999), steps).all()
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,7 +1,7 @@
 // The panels of one series on a shared axis, drawn afresh for each view.
 
 const SHOWN_COLUMNS = 4;
-const TITLES = { "P(change)": "Probability of a change", score: "Score (larger is stranger)" };
+const TITLES = { "P(change)": "Probability of a change", score: "Step score (larger is stranger)" };
 const [GAP, AXIS] = [26, 44]; // pixels above each panel, and under the last
 const REACH = 8; // pixels by which a click may miss an event
 const DOUBLE_CLICK = 300; // milliseconds that a click waits for a second
@@ -59,7 +59,7 @@ class Chart {
       const named = affected.length <= 12 ? affected : [];
       const ticktext = named.map((panel) => inert(clipped(panel.title, 9)));
       strips.push({
-        title: `Events in each of ${affected.length} columns, worst first`,
+        title: `Events in ${affected.length} columns`,
         traces: [overviewTrace(affected, events, this.view)],
         height: Math.min(13 * affected.length, 156),
         axis: { range: [affected.length - 0.5, -0.5], tickvals: [...named.keys()], ticktext },
@@ -204,19 +204,17 @@ class Chart {
       if (!Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
       this.show(change["xaxis.autorange"] ? this.whole : element.layout.xaxis.range.map(number));
     });
-    // Plotly's own click needs a hover before it, which a tap or a quick hand does not give.
+    // Plotly's own click needs a hover before it, which a tap or a quick hand does not give, and
+    // it takes a click soon after a drag for a double one.
     let click;
-    element.addEventListener("click", ({ target, clientX }) => {
+    element.addEventListener("click", ({ target, clientX, detail }) => {
       if (!target.matches(".nsewdrag")) return;
       const { left, width } = target.getBoundingClientRect();
       const pixel = (this.view[1] - this.view[0]) / width;
       const x = this.view[0] + (clientX - left) * pixel;
       clearTimeout(click);
-      click = setTimeout(() => this.onPick(x, REACH * pixel), DOUBLE_CLICK);
-    });
-    element.on("plotly_doubleclick", () => {
-      setTimeout(() => clearTimeout(click));
-      this.show(this.whole);
+      if (detail > 1) this.show(this.whole);
+      else click = setTimeout(() => this.onPick(x, REACH * pixel), DOUBLE_CLICK);
     });
     new ResizeObserver(() => {
       if (element.clientWidth && element.clientWidth !== element.layout.width)

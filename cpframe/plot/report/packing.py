@@ -8,7 +8,6 @@ import numpy as np
 from cpframe.data.arrays import Array
 from cpframe.plot.report.library import packed
 
-_FEW = 5000  # values, which are not worth rounding
 _ROUNDING = 1e-3  # of the typical move from one value to the next; a screen shows no less
 
 
@@ -34,9 +33,9 @@ def pack(content: Any) -> str:
 
 
 def rounded(curve: Array) -> Array:
-    """Return a long curve in single precision, unless a reader could see the difference."""
+    """Return a curve in single precision, unless a reader could see the difference."""
     finite = curve[np.isfinite(curve)].astype(float)
-    if len(curve) <= _FEW or np.abs(finite).max(initial=0) > np.finfo(np.float32).max:
+    if np.abs(finite).max(initial=0) > np.finfo(np.float32).max:
         return curve
     moves, errors = np.abs(np.diff(finite)), np.abs(finite.astype(np.float32) - finite)
     counts = errors.any() and _whole(finite)  # which are read to the last digit

@@ -213,11 +213,15 @@ class Explorer {
       const [first, last] = chart.view.map((end) => Math.min(bisect(x, end), x.length - 1));
       return rows[last] - rows[Math.max(first - 1, 0)] > last - Math.max(first - 1, 0);
     });
+    const { events, series } = this;
+    const hidden =
+      series.unmarked || eventsInView(events, events.rank.keys(), chart.view).length === MOST_MARKS;
     this.find(".status").textContent = [
       chart.element.layout.dragmode &&
         "Drag across the chart to zoom, and double-click to show all.",
       drawn.length < chart.columns.length &&
         `${drawn.length} of ${chart.columns.length} columns are shown.`,
+      hidden && "Only the stronger events are marked.",
       thinned &&
         "Parts of this view keep only highs, lows and spikes, so that the file stays small.",
     ]

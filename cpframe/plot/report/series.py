@@ -17,7 +17,7 @@ from cpframe.plot.timeline import Timeline, timeline
 from cpframe.plot.wording import figure, label, moment
 
 _CONTEXT = 1000  # steps on each side of an event that are kept, if there is room
-_LEADING = 50  # the strongest events, whose surroundings count as ten times nearer
+_INSIDE = 10  # steps inside an event that are kept for each one outside it
 _MOST_NAMES = 5000  # labels of steps, when they are neither dates nor numbers
 _MOST_FACTS = 12
 # Columns of the events that, if they hold whole numbers, are positions.
@@ -61,6 +61,7 @@ def series_content(result: Result, allowance: int, columns: int, listed: Array) 
             "names": _names(index, events, allowance) if axis.kind == "names" else {},
         },
         "events": _events(events, axis) | {"row": marked},
+        "unmarked": len(result.events) - len(events),
         "facts": _facts(result.events.take(listed), index, listed),
         "panels": drawn,
         "history": _history(result, axis),
@@ -93,27 +94,25 @@ def _thinned(panel: Panel, axis: Timeline, events: pd.DataFrame, allowance: int)
 
 
 def _remoteness(events: pd.DataFrame, steps: int) -> Array:
-    """Return each step's distance from an end of an event or precedent; infinite if it is far.
+    """Return the order in which steps are wanted for their events; infinite if they are not.
 
-    So when room is short, a long event loses its middle, and a weak one its surroundings.
+    The strongest 10, 100, 1,000 … events claim equal room, outward from the ends of each event
+    and precedent. So when room is short, a weak event loses its surroundings, and a long one its
+    middle.
     """
-    if events.empty:
-        return np.full(steps, np.inf)
-    first, last = extents(events.take(strongest_first(events)))
-    start = precedents(events, steps)[strongest_first(events)]
-    first, last, leading = (
-        np.concatenate([own, other[start >= 0]])
-        for own, other in (
-            (first, start),
-            (last, start + last - first),
-            (np.arange(len(first)) < _LEADING,) * 2,
-        )
-    )
-    depth = np.bincount(first, minlength=steps + 1) - np.bincount(last + 1, minlength=steps + 1)
-    inside = np.cumsum(depth)[:steps] > 0
-    distance = _distance(np.union1d(first, last), steps)
-    nearer = np.minimum(distance, _distance(np.union1d(first[leading], last[leading]), steps) / 10)
-    return np.where(inside, nearer / 10, np.where(distance <= _CONTEXT, nearer, np.inf))
+    events = events.take(strongest_first(events))
+    (first, last), start = extents(events), precedents(events, steps)
+    spans = np.stack([first, last, start, start + last - first], axis=1).reshape(-1, 2, 2)
+    spans[start < 0, 1] = spans[start < 0, 0]
+    remoteness = np.full(steps, np.inf)
+    for count in np.unique(np.minimum(10 ** np.arange(1, 7), len(events))):
+        lows, highs = spans[:count].reshape(-1, 2).T
+        depth = np.bincount(lows, minlength=steps + 1) - np.bincount(highs + 1, minlength=steps + 1)
+        distance = _distance(np.union1d(lows, highs), steps)
+        outside = np.where(distance <= _CONTEXT, distance, np.inf)
+        claim = np.where(np.cumsum(depth)[:steps] > 0, distance / _INSIDE, outside)
+        remoteness = np.minimum(remoteness, claim * max(count, 1))
+    return remoteness
 
 
 def _distance(marks: Array, steps: int) -> Array:

@@ -6,6 +6,7 @@ const INK = {
   model: "#0072b2",
   event: "#d55e00",
   precedent: "#009e73",
+  score: "#7d6bab",
 };
 const [COLLECTIVE, POINT, CHANGE] = [0, 1, 2];
 const MOST_MARKS = 1500; // events in view in one panel; the strongest are drawn
@@ -145,7 +146,7 @@ function curveTraces(panel, axis, rows, range, pixels) {
   };
   const [sparse, crowded] = [rows.length < pixels / 6, rows.length > 1.5 * pixels];
   const colour =
-    { data: crowded ? INK.crowd : INK.data, score: INK.event }[panel.role] ?? INK.model;
+    { data: crowded ? INK.crowd : INK.data, score: INK.score }[panel.role] ?? INK.model;
   const main = curve(panel.role, value, colour, rows.length < pixels ? 1.3 : 0.8);
   Object.assign(main, { hoverinfo: "text", text: hoverTexts(panel, axis, rows, range) });
   if (sparse && panel.role === "data")
