@@ -3,7 +3,9 @@
 import cpframe as cp
 from cpframe_costs.absolute import Absolute
 from cpframe_costs.categorical import Categorical
+from cpframe_costs.gamma import Gamma
 from cpframe_costs.gaussian import Mean, MeanVariance, Variance
+from cpframe_costs.negative_binomial import NegativeBinomial
 from cpframe_costs.points import FischPoint, MeanPoint, OutlierPoint, VariancePoint
 from cpframe_costs.poisson import Poisson
 from cpframe_costs.regression import Regression
@@ -12,9 +14,11 @@ __all__ = [
     "Absolute",
     "Categorical",
     "FischPoint",
+    "Gamma",
     "Mean",
     "MeanPoint",
     "MeanVariance",
+    "NegativeBinomial",
     "OutlierPoint",
     "Poisson",
     "Regression",
@@ -27,5 +31,6 @@ __all__ = [
 def cpframe_parts() -> list[type[cp.Part]]:
     return [
         *(Absolute, Categorical, Mean, MeanVariance, Poisson, Regression, Variance),
+        *(Gamma, NegativeBinomial),
         *(FischPoint, MeanPoint, OutlierPoint, VariancePoint),
     ]

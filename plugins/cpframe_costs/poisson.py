@@ -17,17 +17,8 @@ class Poisson(cp.Cost):
     family = "counts"
 
     def baseline(self, data: cp.Residuals) -> cp.Array:
+        check_counts(self, data)
         counts, rate = data.values, data.expected
-        if (negative := counts < 0).any():
-            raise cp.DataError(
-                f"The cost 'poisson' needs counts, but {data.where(negative)} is negative: "
-                f"{counts[negative][0]:g}."
-            )
-        if (impossible := (rate <= 0) & ~np.isnan(counts)).any():
-            raise cp.DataError(
-                f"The cost 'poisson' needs a background rate above 0, but it is "
-                f"{rate[impossible][0]:g} at {data.where(impossible)}. Set the background's mean."
-            )
         ratio = np.where(counts > 0, counts / rate, 1.0)
         return 2 * (counts * np.log(ratio) - (counts - rate))
 
@@ -40,5 +31,25 @@ class Poisson(cp.Cost):
         return max(deviance - saving, 0.0)
 
     def estimate(self, span: cp.Residuals) -> cp.Estimate:
-        rate, normal = float(span.values.mean()), float(span.expected.mean())
-        return cp.Estimate({"rate": rate}, {"rate": normal}, span.expected[:, 0] * rate / normal)
+        return fitted_rate(span)
+
+
+def check_counts(cost: cp.Cost, data: cp.Residuals) -> None:
+    """Refuse negative counts, and rates at which no count could occur."""
+    counts, rate = data.values, data.expected
+    if (negative := counts < 0).any():
+        raise cp.DataError(
+            f"The cost {cost.name!r} needs counts, but {data.where(negative)} is negative: "
+            f"{counts[negative][0]:g}."
+        )
+    if (impossible := (rate <= 0) & ~np.isnan(counts)).any():
+        raise cp.DataError(
+            f"The cost {cost.name!r} needs a background rate above 0, but it is "
+            f"{rate[impossible][0]:g} at {data.where(impossible)}. Set the background's mean."
+        )
+
+
+def fitted_rate(span: cp.Residuals) -> cp.Estimate:
+    """Return a span's mean count, spread over its rows as the background's is."""
+    rate, normal = float(span.values.mean()), float(span.expected.mean())
+    return cp.Estimate({"rate": rate}, {"rate": normal}, span.expected[:, 0] * rate / normal)
