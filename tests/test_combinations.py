@@ -33,6 +33,9 @@ def series(part):
         return (rng.random(240) < 0.05 + 0.95 * odd) * 1.0
     if part.name == "exponential":
         return rng.exponential(1 + 200 * odd)
+    if part.name == "shape":  # Its windows span 40 steps, so it needs a longer event.
+        pace = np.repeat([0.5, 2.0, 0.5], [120, 160, 720])
+        return 20 + 6 * np.sin(pace.cumsum()) + rng.normal(size=1000)
     return rng.poisson(20 + 80 * odd) * 1.0
 
 
@@ -41,6 +44,8 @@ def valid():
         for background, penalty in product(every("background"), every("penalty")):
             if background.name == "known":
                 background = {"name": "known", "mean": 20, "variance": 20}
+            if penalty.name == "calibrated" and cost.windowed:  # Shuffling leaves no shapes.
+                continue
             if penalty.name == "calibrated":
                 penalty = {"name": "calibrated", "runs": 20}
             yield cost, search, {"cost": cost, "background": background, "penalty": penalty}
@@ -81,7 +86,7 @@ def test_a_valid_combination_finds_the_event(part, search, fields):
         shape = np.ravel(fields["bases"])[0].operator()
         x = np.random.default_rng(3).normal(size=240) + lfilter([20], shape, np.arange(240) == 120)
     result = cp.detect(x, search, **fields)
-    assert (abs(result.events["start"] - 120) <= 3).any(), result
+    assert (abs(result.events["start"] - 120) <= (10 if part.name == "shape" else 3)).any(), result
     assert cp.create("search", result.search.to_mapping()) == result.search
 
 

@@ -33,6 +33,8 @@ def change_penalty(trial: cp.Trial) -> float:
     """Return the penalty for a change."""
     data, size = trial.data, trial.parameters
     log_n = math.log(max(len(data), 3))
+    if trial.purpose.family == "shapes":  # Such a cost has measured its own noise, in each column.
+        return (size + 2) * log_n * len(data.columns)
     classical = float(over_columns((size + 2) * log_n, trial))
     cautious = max(classical, float(over_columns(2 * log_n + 4 + 3 * size, trial)))
     squares = _is_least_squares(trial)
