@@ -1,5 +1,6 @@
 """What PELT chooses when it is not told: the cost, and its penalty."""
 
+import math
 from typing import Any, TypeVar
 
 import attrs
@@ -7,18 +8,23 @@ import numpy as np
 
 from cpframe.data.residuals import Residuals
 from cpframe.engine.penalised import Penalised, per_column
+from cpframe.engine.screening import may_win
+from cpframe.interfaces.cost import Cost
 from cpframe.interfaces.prior import Penalty
 from cpframe.registry.creation import create
+from cpframe.registry.discovery import plugins
 
 S = TypeVar("S", bound=Penalised)
+
+_LAGS = 10  # at which levels must leave no correlation, and the least mean length of their segments
+_SLIGHT = 0.1  # a correlation that a few missed or misplaced changes leave
 
 
 def with_cost_and_penalty(search: S, data: Residuals) -> S:
     """Return a search for changes with a fitted cost, and a number for its penalty."""
-    if search.cost is not None:
-        return _with_penalty(search._with_cost(search.cost, data), data)
-    costs = [create("cost", "mean"), create("cost", "regression", basis="polynomial")]
-    costs += [create("cost", "regression")] * bool(data.covariate_names)
+    costs = [search.cost] if search.cost is not None else _candidates(search, data)
+    if len(costs) == 1:
+        return _with_penalty(search._with_cost(costs[0], data), data)
     judge = search
     # Judged at a milder penalty, a cost would lose for the very changes that were asked for.
     if isinstance(search.penalty, Penalty):
@@ -28,6 +34,40 @@ def with_cost_and_penalty(search: S, data: Residuals) -> S:
     if judge.penalty == search.penalty:
         return best
     return _with_penalty(attrs.evolve(best, penalty=search.penalty), data)
+
+
+def _candidates(search: Penalised, data: Residuals) -> list[Cost]:
+    """Return the costs that are worth a search."""
+    if (shape := _shape(search, data)) is not None:
+        return [shape]
+    levels, lines = may_win(data)
+    costs = [create("cost", "mean")] * levels
+    costs += [create("cost", "regression", basis="polynomial")] * lines
+    return costs + [create("cost", "regression")] * bool(data.covariate_names)
+
+
+def _shape(search: Penalised, data: Residuals) -> Cost | None:
+    """Return the cost of shapes, if they change and no simpler account will do."""
+    # Any other penalty, or a short segment, was meant for levels and lines.
+    if getattr(search.penalty, "name", None) != "auto" or data.covariate_names:
+        return None
+    if not any((p.kind, p.name) == ("cost", "shape") for one in plugins() for p in one.parts):
+        return None
+    shape = create("cost", "shape").propose(data)
+    if shape is None or (search.min_length or math.inf) < shape.shortest(data):
+        return None
+    return None if _levels_suffice(search, data) else shape
+
+
+def _levels_suffice(search: Penalised, data: Residuals) -> bool:
+    """Say whether there are changes in level that leave only independent noise."""
+    trial = search._with_cost(create("cost", "mean"), data)._trial(data)
+    found = trial.run(data, create("penalty", "bic").choose(trial)[0], None)
+    if not 0 < len(found.starts) < len(data) / _LAGS:
+        return False
+    left = np.concatenate(list(trial.residuals(found)))
+    products = np.array([left[lag:] @ left[:-lag] for lag in range(1, _LAGS + 1)])
+    return bool(np.all(abs(products) <= max(_SLIGHT, 3 / math.sqrt(len(left))) * (left @ left)))
 
 
 def _with_penalty(search: S, data: Residuals) -> S:
