@@ -25,15 +25,29 @@ def extended(seen: pd.DataFrame, more: pd.DataFrame, labelled: bool) -> pd.DataF
         labels, values = labels[old:], values[old:]
     elif old and (counted or not labelled):
         labels = labels + (last + 1)
-    elif labels[0] < last:
-        raise DataError(
-            f"The update starts at {labels[0]}, before the last row seen ({last}), and does not "
-            "repeat the rows since then. To revise or reorder data, fit again."
-        )
+    elif labels[0] <= last:
+        raise DataError(f"{_objection(seen, labels, values)} To revise or reorder data, fit again.")
     if getattr(labels, "tz", None):
         labels = labels.tz_convert(seen.index.tz)
     new = pd.DataFrame(values, index=labels, columns=seen.columns)
     return pd.concat([seen, new]) if len(new) else seen
+
+
+def _objection(seen: pd.DataFrame, labels: pd.Index, values: np.ndarray) -> str:
+    """Say why an update that reaches back is no repeat of the last rows."""
+    last = seen.index[-1]
+    start = "The update starts at "
+    start += (
+        f"{last}, the last row seen"
+        if labels[0] == last
+        else f"{labels[0]}, before the last row seen ({last})"
+    )
+    tail = seen[seen.index >= labels[0]]
+    rows = zip(tail.index, Observations(tail).values, labels, values, strict=False)
+    for label, old, given, new in rows:
+        if label == given and not np.array_equal(old, new, equal_nan=True):
+            return f"{start}, and revises the row {label}."
+    return f"{start}, and does not repeat the rows since then."
 
 
 def _sort(labels: pd.Index) -> object:

@@ -11,6 +11,7 @@ from sktime.detection.compose import DetectorAsTransformer, DetectorPipeline
 from sktime.forecasting.compose import ForecastingPipeline, YfromX
 from sktime.performance_metrics.detection import DirectedHausdorff, RandIndex, WindowedF1Score
 from sktime.transformations.detrend import Deseasonalizer, Detrender
+from sktime.transformations.difference import Differencer
 
 from cpframe.sktime import CAPADetector, PELTDetector
 
@@ -78,3 +79,27 @@ def test_detection_metrics_take_the_output():
     assert DirectedHausdorff()(truth, detector.predict(X)) == 3
     spans = pd.DataFrame({"ilocs": pd.IntervalIndex.from_breaks([0, 120, 240, 360], closed="left")})
     assert RandIndex()(spans, detector.predict_segments(X)) == 1
+
+
+@pytest.mark.parametrize("index", [None, *INDEXES.values()], ids=["array", *INDEXES])
+def test_positions_are_the_callers_rows_after_a_transformer_drops_some(index):
+    walk = np.cumsum(NOISE + 9 * np.isin(T, ANOMALOUS))
+    X = walk if index is None else pd.Series(walk, index)
+    detector = CAPADetector(cost="mean", background="robust", penalty=40, max_length=30)
+    dropping = Differencer(na_handling="drop_na") * detector
+    fitted = dropping.clone().fit(X)
+    assert fitted.predict(X)["ilocs"].tolist() == ANOMALOUS
+    assert fitted.predict_points(X)["ilocs"].tolist() == ANOMALOUS
+    assert fitted.predict_segments(X)["ilocs"].tolist() == [pd.Interval(300, 306, "left")]
+    for dense in (fitted.transform(X), fitted.transform_scores(X)):
+        assert len(dense) == 360
+        assert np.flatnonzero(dense).tolist() == ANOMALOUS
+    updated = dropping.clone().fit(X[:240]).update(X[240:290])
+    assert updated.update_predict(X[290:])["ilocs"].tolist() == [*range(10, 16)]
+
+
+def test_the_spans_between_changes_cover_the_rows_that_were_dropped():
+    X = pd.Series(np.cumsum(NOISE + 9 * (T >= 120)))
+    fitted = (Differencer(na_handling="drop_na") * PELTDetector(cost="mean")).fit(X)
+    expected = pd.IntervalIndex.from_breaks([0, 120, 360], closed="left")
+    assert fitted.predict_segments(X)["ilocs"].tolist() == list(expected)

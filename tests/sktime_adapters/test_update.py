@@ -81,6 +81,8 @@ def test_columns_are_matched_by_name():
     ("update", "message"),
     [
         (DAYS[150:210] + 1, "before the last row seen"),
+        (DAYS[199:210] + 1, "revises the row 2024-07-18"),
+        (DAYS[190:210].mask(DAYS.index[190:210] == "2024-07-12", 0), "revises the row 2024-07-12"),
         (DAYS[:50], "before the last row seen"),
         (VALUES[200:], "these are missing"),
         (DAYS[200:].tz_localize("UTC"), "but these are"),
