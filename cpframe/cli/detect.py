@@ -1,8 +1,9 @@
 """cpframe detect."""
 
-import warnings
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 import pandas as pd
 import typer
@@ -13,12 +14,22 @@ from cpframe.cli.options import option
 from cpframe.cli.output import Format, check_targets, write_events, write_plot, write_scores
 from cpframe.cli.settings import build_search
 from cpframe.cli.terminal import note, say, set_quiet
-from cpframe.io.reading import observations, read_series
+from cpframe.fleet.many import search_fleet
+from cpframe.io.reading import LongTable, read_input
 from cpframe.io.roles import Roles
-from cpframe.io.source import Source, listing
+from cpframe.io.source import listing
 
-_FILE = "A CSV, TSV, JSON Lines, Parquet or xlsx file, or - for standard input."
+_FILE = "CSV, JSON, Parquet, a spreadsheet or a monitoring export; or - for standard input."
 _SEARCH = "capa (the default) for anomalies, pelt for changes, or another of 'cpframe parts'."
+
+
+class _Found(NamedTuple):
+    """All that the command may write, for one series or for many."""
+
+    events: pd.DataFrame
+    scores: pd.DataFrame | None
+    search: cp.Search
+    draw: Callable[[Path], None]
 
 
 def detect(
@@ -32,9 +43,7 @@ def detect(
     time: options.Time = None,
     value: options.Value = None,
     covariate: options.Covariate = None,
-    by: Annotated[
-        list[str] | None, option("--by", "COL", "Search each series of a long table. Repeatable.")
-    ] = None,
+    by: options.By = None,
     jobs: Annotated[int | None, option("--jobs", "N", "Cores for --by; by default all.")] = None,
     form: Annotated[Format | None, option("--format", None, "The default is a table.")] = None,
     output: Annotated[Path | None, option("--output -o", "FILE", "Write the events here.")] = None,
@@ -66,69 +75,60 @@ def detect(
     """
     set_quiet(quiet)
     file, output = options.input_named(file), None if output == Path("-") else output
-    if by and plot:
-        raise cp.SettingsError("--plot draws one series, so it cannot be used with --by.")
-    if by and scores:
-        raise cp.SettingsError("--scores is for one series, so it cannot be used with --by.")
     check_targets([file], output=output, scores=scores, plot=plot, save_spec=save_spec)
     check_targets([spec], output=output, scores=scores)
     settings = options.all_settings(settings, direction, min_size)
     detector = build_search(search, spec, settings, default="capa")
     source = options.source_for(file, context)
-    result: Any = None
-    if by:
-        events = _search_fleet(file, source, detector, jobs)
+    try:
+        data = read_input(file, source)
+    finally:
+        note(*source.notes)
+    if isinstance(data, LongTable):
+        found = _search_many(data, detector, jobs, drawn=bool(plot), scored=bool(scores))
     else:
-        frame, roles = _read(file, source, detector)
-        result = detector.detect(observations(frame, roles))
-        events, detector = result.events, result.search
-        note(*result.notes)
+        found = _search_one(data, detector, scored=bool(scores))
     # The files come first, so that a pipe closed early, as by head, does not lose them.
     if save_spec:
-        cp.save_spec(detector, save_spec)
-    if plot and result:
-        write_plot(result, plot)
-    if scores and result:
-        write_scores(result.scores, scores)
-    write_events(events, form, output)
+        cp.save_spec(found.search, save_spec)
+    if plot:
+        found.draw(plot)
+    if scores and found.scores is not None:
+        write_scores(found.scores, scores)
+    write_events(found.events, form, output)
     if output:
-        note(f"Events written to {output}: {len(events):,}.")
-    if fail_on_events and len(events):
+        note(f"Events written to {output}: {len(found.events):,}.")
+    if fail_on_events and len(found.events):
         raise typer.Exit(1)
 
 
-def check_width(search: cp.Search, roles: Roles) -> None:
-    if len(roles.values) > 1 and not search.multivariate:
+def check_width(search: cp.Search, columns: Roles | Sequence[Hashable]) -> None:
+    names = columns.values if isinstance(columns, Roles) else list(map(str, columns))
+    if len(names) > 1 and not search.multivariate:
         raise cp.DataError(
             f"The search {search.name!r} takes one column, but there are "
-            f"{listing(roles.values)}. Choose one with --value."
+            f"{listing(names)}. Choose one with --value."
         )
 
 
-def _read(file: str, source: Source, search: cp.Search) -> tuple[pd.DataFrame, Roles]:
-    try:
-        frame, roles = read_series(file, source)
-    finally:
-        note(*source.notes)
-    check_width(search, roles)
-    return frame, roles
+def _search_one(data: cp.Observations, search: cp.Search, scored: bool) -> _Found:
+    check_width(search, data.columns)
+    result = search.detect(data)
+    note(*result.notes)
+    scores = result.scores.rename_axis("time").reset_index(name="score") if scored else None
+    events = data._with_units(result.events)
+    return _Found(events, scores, result.search, partial(write_plot, result))
 
 
-def _search_fleet(file: str, source: Source, search: cp.Search, jobs: int | None) -> pd.DataFrame:
-    hints, table, series = source.hints, file, None
-    keys, time, values, covariates = hints.by, hints.time, hints.value, hints.covariate
-    if not Path(file).is_dir():  # A folder may not fit in memory, so it is not read here.
-        frame, roles = _read(file, source, search)
-        keys, values, covariates = map(tuple, (roles.keys, roles.values, roles.covariates))
-        time, series = frame.index.name, len(frame[list(keys)].drop_duplicates())
-        table = frame.reset_index(drop=time is None)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"[\d,]+ of [\d,]+ series failed")  # It names only a few.
-        events = cp.detect_many(
-            table, search, by=keys, time=time, value=values, covariates=covariates, jobs=jobs
-        )
-    failures = events.attrs["failures"]
-    say(*(f"warning: The series {key!r} was left out: {why}" for key, why in failures.items()))
-    if len(failures) == series:
+def _search_many(
+    table: LongTable, search: cp.Search, jobs: int | None, drawn: bool, scored: bool
+) -> _Found:
+    check_width(search, table.columns["value"])
+    found = search_fleet(
+        table.rows, search, table.columns, jobs, counted=table.counted, worst=drawn, scores=scored
+    )
+    failures = found.failures.items()
+    say(*(f"warning: The series {key!r} was left out: {why}" for key, why in failures))
+    if len(failures) == found.total:
         raise cp.DataError("No series could be searched.")
-    return events
+    return _Found(found.events, found.scores, search, found.draw)

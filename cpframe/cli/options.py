@@ -32,7 +32,12 @@ Value = Annotated[list[str] | None, option("--value", "COL", "A column to search
 Covariate = Annotated[
     list[str] | None, option("--covariate", "COL", "A column that explains the values. Repeatable.")
 ]
-Plot = Annotated[Path | None, option("--plot", "FILE", "Draw the result, as PNG, SVG or PDF.")]
+By = Annotated[
+    list[str] | None, option("--by", "COL", "Search each series of a long table. Repeatable.")
+]
+Plot = Annotated[
+    Path | None, option("--plot", "FILE", "Draw the result: an HTML report, or PNG, SVG or PDF.")
+]
 FailOnEvents = Annotated[bool, option("--fail-on-events", None, "Exit with 1 if there are events.")]
 Quiet = Annotated[bool, option("--quiet -q", None, "Leave out notes, but not warnings.")]
 
@@ -65,4 +70,5 @@ def source_for(file: str, context: typer.Context, live: bool = False) -> Source:
         hints = Hints(**{name: hint for name, hint in given.items() if hint is not None})
     except SettingsError as error:
         raise SettingsError(str(error).replace("read.", "--", 1)) from None
-    return Source(name_of(file), hints, command_line=True, live=live)
+    resumable = live and context.params.get("state") is not None
+    return Source(name_of(file), hints, command_line=True, live=live, resumable=resumable)

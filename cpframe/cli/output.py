@@ -17,11 +17,11 @@ import pandas as pd
 
 from cpframe.cli.terminal import aligned, show
 from cpframe.data.result import Result
-from cpframe.io.atomic import replacing
+from cpframe.io.atomic import descriptor, replacing
 from cpframe.messages.errors import SettingsError
 from cpframe.messages.text import printable
 
-PICTURES = ("png", "svg", "pdf", "jpg", "jpeg", "webp", "eps", "tif", "tiff")
+_NOT_WRITTEN = ("xlsx", "xls", "ods", "parquet", "jsonl", "tsv", "gz", "html")
 # A spreadsheet runs a cell that starts so, and may itself split cells at a semicolon.
 _FORMULA = re.compile(r"""(^|(?<=;))(?=[\s"]*[-=+@－＝＋＠])(?!-?[0-9.]+$)""")
 
@@ -51,10 +51,9 @@ def write_events(events: pd.DataFrame, form: Format | None, path: Path | None) -
             file.write("".join(line + "\n" for line in lines).encode())
 
 
-def write_scores(scores: pd.Series, path: Path) -> None:
-    """Write a table of time and score: as JSON if the file's extension says so, or else CSV."""
-    table = pd.DataFrame({"time": scores.index, "score": scores.to_numpy()})
-    write_events(table, Format.json if path.suffix.lower() == ".json" else Format.csv, path)
+def write_scores(scores: pd.DataFrame, path: Path) -> None:
+    """Write a table of scores: as JSON if the file's extension says so, or else as CSV."""
+    write_events(scores, Format.json if path.suffix.lower() == ".json" else Format.csv, path)
 
 
 def json_lines(events: pd.DataFrame) -> list[str]:
@@ -64,27 +63,24 @@ def json_lines(events: pd.DataFrame) -> list[str]:
 
 
 def write_plot(result: Result, path: Path) -> None:
-    figure = result.plot()
-    with replacing(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower())
+    from cpframe.plot import files  # It loads matplotlib.
+
+    files.write_plot(result, path)
 
 
 def check_targets(inputs: list[str | Path | None], **targets: Path | None) -> None:
     """Refuse, before any work is done, a file that cannot be written or is needed otherwise."""
-    taken = {os.path.realpath(path) for path in inputs if path not in (None, "-")}
+    # Standard input may be a file too, as in: cpframe detect -o data.csv < data.csv
+    taken = {os.path.realpath("/dev/stdin" if path == "-" else path) for path in inputs if path}
     for name, path in targets.items():
         if path is None:
             continue
         flag, real = f"--{name.replace('_', '-')} {path}", Path(os.path.realpath(path))
-        if name == "plot" and path.suffix[1:].lower() not in PICTURES:
-            raise SettingsError(f"{flag}: the extension must be one of {', '.join(PICTURES)}.")
-        if name in ("output", "scores") and path.suffix.lower() in (
-            ".xlsx",
-            ".xls",
-            ".parquet",
-            ".jsonl",
-            ".tsv",
-        ):
+        if name == "plot":
+            from cpframe.plot.files import check_plot_target
+
+            check_plot_target(path)
+        if name in ("output", "scores") and path.suffix[1:].lower() in _NOT_WRITTEN:
             raise SettingsError(f"{flag}: tables are written as .csv, .json or text.")
         if real.is_dir():
             raise SettingsError(f"{flag}: this is a folder. Name a file.")
@@ -92,13 +88,20 @@ def check_targets(inputs: list[str | Path | None], **targets: Path | None) -> No
             continue  # a pipe or a device
         if not real.parent.is_dir():
             raise SettingsError(f"{flag}: there is no folder {path.parent}.")
+        if path.exists() and descriptor(path) is None and not os.access(path, os.W_OK):
+            raise SettingsError(f"{flag}: this file is read-only.")
         if str(real) in taken:
             raise SettingsError(f"{flag}: this would overwrite a file that the command uses.")
-        taken.add(str(real))
+        if descriptor(path) is None:  # Several outputs may go to one open stream.
+            taken.add(str(real))
 
 
-def _plain_rows(events: pd.DataFrame) -> Iterator[list[Any]]:
-    return (list(map(_plain, row)) for row in events.itertuples(index=False, name=None))
+def _plain_rows(events: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    def cells(column: pd.Series) -> Any:
+        is_plain = column.dtype in (np.float64, np.int64) and np.isfinite(column).all()
+        return column.tolist() if is_plain else map(_plain, column)
+
+    return zip(*(cells(column) for _, column in events.items()), strict=True)
 
 
 def _plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The one place where input is validated."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -54,6 +55,7 @@ class Observations(Portable):
     whole: bool = True
     _labels: pd.Index | None
     _opening: Array
+    _units: Mapping[Hashable, str] = MappingProxyType({})  # by column, as `read` found them
 
     def __init__(self, values: Any, time: Any = None, covariates: Any = None) -> None:
         values = as_series(values)
@@ -66,6 +68,8 @@ class Observations(Portable):
         if time is None and isinstance(values, pd.Series | pd.DataFrame):
             time = values.index
         self._fill(matrix, extra, columns, names, None, _labels(time, len(matrix)))
+        if isinstance(units := getattr(values, "attrs", {}).get("units"), dict) and units:
+            self._units = units
 
     @classmethod
     def from_steps(cls, y: Sequence[Any], X: Sequence[Any] | None = None, time: Any = None) -> Self:
@@ -112,6 +116,31 @@ class Observations(Portable):
         other = object.__new__(type(self))
         vars(other).update(vars(self), **changes)
         return other
+
+    def _own(self, first: int, last: int) -> Self:
+        """Return a copy of some steps as a whole series, as if they alone had been given."""
+        values, covariates = self.values[first:last].copy(), self.covariates[first:last].copy()
+        values.flags.writeable = covariates.flags.writeable = False
+        counted = self._labels is None or isinstance(self._labels, pd.RangeIndex)
+        labels = pd.RangeIndex(last - first) if counted else self.index[first:last]
+        opening = values[:OPENING, 0].copy()
+        return self._with(values=values, covariates=covariates, _labels=labels, _opening=opening)
+
+    def _with_units(self, events: pd.DataFrame) -> pd.DataFrame:
+        """Return events whose descriptions end with their columns' units, if those are known."""
+        if not self._units or events.empty:
+            return events
+
+        def worded(text: str, columns: tuple[Hashable, ...]) -> str:
+            units = {name: self._units[name] for name in columns if name in self._units}
+            each = [f"{name} in {unit}" for name, unit in units.items()]
+            if len(units) == len(columns) and len(shared := set(units.values())) == 1:
+                each = [f"in {shared.pop()}"]
+            ending = f" ({', '.join(each)})" if each else ""
+            return text.removesuffix(ending) + ending
+
+        texts = list(map(worded, events["description"], events["columns"]))
+        return events.assign(description=pd.Series(texts, events.index, dtype=str))
 
     def _joined(self, more: "Observations") -> Self:
         """Return these steps followed by `more`, which has the same layout."""

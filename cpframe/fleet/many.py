@@ -3,40 +3,57 @@
 import os
 import time as clock
 import warnings
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cpframe.data.events import COLUMNS, tabulate
+from cpframe.data.frames import as_table, is_time
 from cpframe.data.observations import Observations
+from cpframe.data.result import Result
 from cpframe.fleet import dask
+from cpframe.fleet.batch import Batch, Job, Layout, merged, search_table
+from cpframe.fleet.keys import plain, savable
 from cpframe.interfaces.search import Search
-from cpframe.messages.errors import CpframeError, CpframeWarning, DataError, SettingsError, suggest
+from cpframe.io.order import series_numbers
+from cpframe.messages.errors import CpframeWarning, DataError, SettingsError, suggest
 from cpframe.messages.progress import tracked
 from cpframe.messages.text import printable
 from cpframe.registry.creation import create
 
+DRAWN = 48  # series whose results are kept for a plot
 _PATIENCE = 3.0  # seconds of work that are not worth starting other processes for
 _BATCH = 100_000  # rows sent to a process at a time
 
 
-class Layout(NamedTuple):
-    """The roles of a long table's columns. With no `time`, dates in the index are the time."""
+class Findings(NamedTuple):
+    """What was found in a fleet.
 
+    Attributes
+    ----------
+    failures
+        The reason for each series that could not be searched, out of `total`.
+    worst
+        The results of the series with the highest scores, if they were asked for.
+    scores
+        The keys, the time and the score of every row, if they were asked for.
+    """
+
+    events: pd.DataFrame
     by: list[Hashable]
-    time: Hashable | None
-    value: list[Hashable]
-    covariates: list[Hashable]
+    total: int
+    failures: dict[Hashable, str]
+    worst: dict[Hashable, Result]
+    scores: pd.DataFrame | None
 
+    def draw(self, path: str | os.PathLike[str]) -> None:
+        from cpframe.plot.files import write_plot
 
-class Batch(NamedTuple):
-    """The outcome for some series: a count of events or a message for each, and the events."""
-
-    keys: list[tuple[Any, ...]]
-    outcomes: list[int | str]
-    tables: list[pd.DataFrame]
+        if not self.worst:
+            raise DataError("No series could be searched, so there is nothing to draw.")
+        write_plot(self.worst, path, events=self.events, keys=self.by)
 
 
 def detect_many(
@@ -48,6 +65,7 @@ def detect_many(
     value: Any = None,
     covariates: Any = None,
     jobs: int | None = None,
+    plot: str | os.PathLike[str] | None = None,
     **fields: Any,
 ) -> pd.DataFrame:
     """Find the events in each series of a long table.
@@ -55,7 +73,8 @@ def detect_many(
     Parameters
     ----------
     frame
-        A pandas or Dask DataFrame, or the path of Parquet data, which is read with Dask.
+        A pandas, polars, pyarrow or Dask table; an xarray object; or the path of Parquet data,
+        which is read with Dask.
     search, **fields
         As for `detect`. A search that is not fitted is fitted to each series.
     by
@@ -67,6 +86,8 @@ def detect_many(
     jobs
         How many processes to use for a pandas table. The default is one for each core, unless
         the work is brief. Dask uses its current scheduler.
+    plot
+        A file in which to draw the worst series: a report if it ends in ``.html``, or a picture.
 
     Returns
     -------
@@ -76,50 +97,59 @@ def detect_many(
         failed to the reason, and a warning reports them.
     """
     detector = create("search", search, **fields)
+    if plot is not None:
+        from cpframe.plot.files import check_plot_target
+
+        check_plot_target(plot)
+    roles = {"by": by, "time": time, "value": value, "covariates": covariates}
+    found = search_fleet(frame, detector, roles, jobs, worst=plot is not None)
+    if failures := found.failures:
+        shown = " ".join(f"{key!s}: {reason}" for key, reason in list(failures.items())[:5])
+        message = f"{len(failures):,} of {found.total:,} series failed. {shown}"
+        warnings.warn(printable(message + " …" * (len(failures) > 5)), CpframeWarning, stacklevel=2)
+    if plot is not None:
+        found.draw(plot)
+    return found.events
+
+
+def search_fleet(
+    frame: Any,
+    search: Search,
+    roles: Mapping[str, Any],
+    jobs: int | None,
+    *,
+    counted: bool = False,
+    worst: bool = False,
+    scores: bool = False,
+) -> Findings:
+    """Search each series. `roles` are the keywords of `detect_many` that name the columns."""
     if jobs is not None and not (isinstance(jobs, int | np.integer) and jobs >= 1):
         raise SettingsError(f"jobs must be a whole number from 1 up, or None; got {jobs!r}.")
-    if isinstance(frame, pd.DataFrame):
-        layout = _layout(frame, by, time, value, covariates)
-        return _combined(list(_run_locally(detector, frame, layout, jobs)), layout)
-    if isinstance(frame, str | os.PathLike):
-        frame = dask.read_parquet(frame)
-    layout = _layout(dask.schema(frame), by, time, value, covariates)
-    return _combined(dask.run(search_table, detector, frame, layout), layout)
+    path = frame if isinstance(frame, str | os.PathLike) else None
+    if path is not None:
+        frame = dask.read_parquet(path)
+    elif not dask.is_dask(frame):
+        frame = as_table(frame)
+    local = isinstance(frame, pd.DataFrame)
+    schema = frame if local else dask.schema(frame)
+    named = [name for role in roles.values() for name in _listed(role)]
+    if levels := [n for n in schema.index.names if n in named and n not in schema.columns]:
+        frame = frame.reset_index(levels) if local else frame.reset_index()
+        schema = frame if local else dask.schema(frame)
+    layout = _layout(schema, counted=counted, **roles)
+    job = Job(search, layout, schema.attrs.get("units") or {}, DRAWN * worst, scores)
+    batch = merged(job, _run_locally(job, frame, jobs)) if local else dask.run(job, frame, path)
+    return _findings(batch, job)
 
 
-def search_table(search: Search, frame: pd.DataFrame, layout: Layout) -> Batch:
-    """Search each series of a table that holds the whole of them."""
-    batch = Batch([], [], [])
-    for key, rows in frame.groupby(layout.by, sort=False, dropna=False, observed=True):
-        batch.keys.append(key)
-        try:
-            batch.tables.append(search.detect(_observations(rows, layout)).events)
-            batch.outcomes.append(len(batch.tables[-1]))
-        except Exception as error:
-            known = isinstance(error, CpframeError)
-            batch.outcomes.append(str(error) if known else f"{type(error).__name__}: {error}")
-    alike = len({tuple(table.columns) for table in batch.tables}) == 1
-    return batch._replace(tables=[pd.concat(batch.tables)]) if alike else batch
+def _listed(given: Any) -> list[Hashable]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
 
 
-def _observations(rows: pd.DataFrame, layout: Layout) -> Observations:
-    if layout.time is not None:
-        time = pd.Index(rows[layout.time])
-    else:
-        time = rows.index if _is_time(rows.index.dtype) else pd.RangeIndex(len(rows))
-    covariates = rows[layout.covariates] if layout.covariates else None
-    return Observations(rows[layout.value], time, covariates)
-
-
-def _is_time(dtype: Any) -> bool:
-    return dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype)
-
-
-def _layout(frame: pd.DataFrame, by: Any, time: Any, value: Any, covariates: Any) -> Layout:
-    by, value, covariates = (
-        [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
-        for given in (by, value, covariates)
-    )
+def _layout(
+    frame: pd.DataFrame, by: Any, time: Any, value: Any, covariates: Any, counted: bool
+) -> Layout:
+    by, value, covariates = map(_listed, (by, value, covariates))
     named = [*by, *value, *covariates, *[time] * (time is not None)]
     for name in named:
         if name not in frame.columns:
@@ -131,8 +161,10 @@ def _layout(frame: pd.DataFrame, by: Any, time: Any, value: Any, covariates: Any
     if clash := [name for name in by if name in COLUMNS]:
         raise DataError(f"The key {clash[0]!r} is also a column of the events. Rename it.")
     rest = frame.dtypes.drop(named)
-    dates = [name for name, dtype in rest.items() if _is_time(dtype)]
-    if time is None and len(dates) == 1 and not _is_time(frame.index.dtype):
+    dates = [name for name, dtype in rest.items() if is_time(dtype)]
+    if counted:
+        rest = rest.drop(dates)
+    elif time is None and len(dates) == 1 and not is_time(frame.index.dtype):
         time, rest = dates[0], rest.drop(dates)
     if not value:
         value = [name for name, dtype in rest.items() if dtype.kind in "biuf"] or list(rest.index)
@@ -140,16 +172,14 @@ def _layout(frame: pd.DataFrame, by: Any, time: Any, value: Any, covariates: Any
             raise DataError("The table has no column left for the values.")
         if unused := list(rest.drop(value).index):
             message = f"Left out {unused}, which do not hold numbers. Name the values with `value`."
-            warnings.warn(printable(message), CpframeWarning, stacklevel=3)
-    return Layout(by, time, value, covariates)
+            warnings.warn(printable(message), CpframeWarning, stacklevel=4)
+    return Layout(by, time, value, covariates, counted)
 
 
-def _run_locally(
-    search: Search, frame: pd.DataFrame, layout: Layout, jobs: int | None
-) -> Iterator[Batch]:
+def _run_locally(job: Job, frame: pd.DataFrame, jobs: int | None) -> Iterator[Batch]:
     import joblib
 
-    codes = frame.groupby(layout.by, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    frame, codes = frame[job.layout.columns], series_numbers(frame, job.layout.by)
     order, ends = np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))
     # The first series compiles what is needed, once for all, and the second shows the pace.
     size = min(_BATCH, len(frame) // (8 * (jobs or joblib.cpu_count())) + 1)
@@ -157,37 +187,40 @@ def _run_locally(
     waiting, pace = [rows for rows in np.split(order, cuts) if len(rows)], 0.0
     for rows in waiting[:2]:
         begun = clock.perf_counter()
-        yield search_table(search, frame.iloc[rows], layout)
+        yield search_table(job, frame.iloc[rows])
         pace = (clock.perf_counter() - begun) * (len(ends) - 2)
     jobs = min(jobs or (joblib.cpu_count() if pace > _PATIENCE else 1), len(waiting) - 2)
-    tasks = (joblib.delayed(search_table)(search, frame.iloc[rows], layout) for rows in waiting[2:])
+    tasks = (joblib.delayed(search_table)(job, frame.iloc[rows]) for rows in waiting[2:])
     if jobs > 0:
-        results = joblib.Parallel(jobs, return_as="generator", max_nbytes=None)(tasks)
-        for _, batch in zip(tracked(waiting[2:], "Searching series"), results, strict=True):
+        try:
+            parallel = joblib.Parallel(jobs, return_as="generator", max_nbytes=None)
+        except ValueError:  # A backend such as multiprocessing returns only a finished list.
+            parallel = joblib.Parallel(jobs, max_nbytes=None)
+        for _, batch in zip(tracked(waiting[2:], "Searching series"), parallel(tasks), strict=True):
             yield batch
 
 
-def _combined(batches: Sequence[Batch], layout: Layout) -> pd.DataFrame:
-    keys = [key for batch in batches for key in batch.keys]
-    outcomes = [outcome for batch in batches for outcome in batch.outcomes]
-    tables = [table for batch in batches for table in batch.tables]
+def _findings(batch: Batch, job: Job) -> Findings:
+    by, (keys, outcomes, tables, worst, scores) = job.layout.by, batch
     events = pd.concat(tables or [tabulate([], Observations([0.0]), {})], ignore_index=True)
     if len({tuple(table.columns) for table in tables}) > 1:
         events = events[[*COLUMNS, *sorted(events.columns[len(COLUMNS) :])]]
-    labels = pd.DataFrame(keys, columns=layout.by)
-    counts = np.array([0 if isinstance(one, str) else one for one in outcomes], dtype=int)
-    rank = labels.groupby(layout.by, dropna=False).ngroup().to_numpy()
-    owners = np.repeat(np.arange(len(keys)), counts)
-    events = events.rename(columns={name: f"fitted_{name}" for name in layout.by})
-    table = pd.concat([labels.take(owners).reset_index(drop=True), events], axis=1)
-    table = table.take(np.argsort(rank[owners], kind="stable")).reset_index(drop=True)
-    table.attrs["failures"] = failures = {
-        keys[i] if len(layout.by) > 1 else keys[i][0]: outcomes[i]
-        for i in np.argsort(rank)
-        if isinstance(outcomes[i], str)
-    }
-    if failures:
-        shown = " ".join(f"{key!s}: {reason}" for key, reason in list(failures.items())[:5])
-        message = f"{len(failures):,} of {len(keys):,} series failed. {shown}"
-        warnings.warn(printable(message + " …" * (len(failures) > 5)), CpframeWarning, stacklevel=3)
-    return table
+    labels = pd.DataFrame(keys, columns=by)
+    rank = labels.groupby(by, dropna=False).ngroup().to_numpy()
+
+    def keyed(rows: pd.DataFrame, counts: list[int]) -> pd.DataFrame:
+        owners = np.repeat(np.arange(len(keys)), np.array(counts, dtype=int))
+        rows = rows.rename(columns={name: f"fitted_{name}" for name in by})
+        table = pd.concat([labels.take(owners).reset_index(drop=True), rows], axis=1)
+        return table.take(np.argsort(rank[owners], kind="stable")).reset_index(drop=True)
+
+    events = keyed(events, [0 if isinstance(one, str) else one for one in outcomes])
+    reasons = ((keys[i], outcomes[i]) for i in np.argsort(rank))
+    failures = {plain(key): reason for key, reason in reasons if isinstance(reason, str)}
+    events.attrs = {"failures": {savable(key): reason for key, reason in failures.items()}}
+    table = None
+    if kept := [one for one in scores if one is not None]:
+        rows = pd.concat(kept).rename_axis("time").reset_index(name="score")
+        table = keyed(rows, [0 if one is None else len(one) for one in scores])
+    results = {plain(key): result for _, key, result in worst}
+    return Findings(events, by, len(keys), failures, results, table)

@@ -1,7 +1,9 @@
 """Opening an input, and telling its format from its content."""
 
+import bz2
 import gzip
 import io
+import lzma
 import os
 import sys
 import zlib
@@ -12,21 +14,24 @@ from itertools import chain, count
 from pathlib import Path
 from typing import IO, Any
 
-from cpframe.io.binary import read_parquet, read_workbook
+from cpframe.io.exports import text_export
 from cpframe.io.json import is_json, read_json
+from cpframe.io.parquet import read_parquet
 from cpframe.io.source import Source
 from cpframe.io.table import Table
 from cpframe.io.text.decoding import decode
 from cpframe.io.text.delimited import read_delimited
+from cpframe.io.workbook import read_workbook
 from cpframe.messages.progress import tracked
 
 Input = str | os.PathLike[str] | IO[Any]
 
 CHUNK = 2**20  # bytes
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma}
+_PACKERS |= {b"BZh%d1AY" % level: bz2 for level in range(1, 10)}
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV.",
-    b"\xfd7zXZ": "compressed with xz. Unpack it first.",
-    b"BZh91AY": "compressed with bzip2. Unpack it first.",
+    b"ARROW1\0": "an Arrow or Feather file. Save it as Parquet.",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it first.",
     b"%PDF": "a PDF, not a table.",
 }
@@ -48,8 +53,6 @@ def read_tables(given: Input, source: Source) -> Iterator[Table]:
         elif isinstance(given, str | os.PathLike):
             path = Path(given).expanduser()
             if path.is_dir():
-                if not any(path.rglob("*.parq*")):
-                    raise source.error("this is a folder, and holds no Parquet files.")
                 yield read_parquet(path, source)
                 return
             file = stack.enter_context(path.open("rb"))
@@ -77,18 +80,19 @@ def _by_content(chunks: Iterator[bytes], source: Source, packed: bool = False) -
         if head.startswith(signature):
             raise source.error(f"this is {problem}")
     is_parquet = head.startswith(b"PAR1") and not head[4:5].isalnum() and head[4:5] not in b",;\t_"
-    if source.live and (is_parquet or head.startswith((b"PK\x03\x04", b"\x1f\x8b"))):
+    packer = next((packer for start, packer in _PACKERS.items() if head.startswith(start)), None)
+    if source.live and (is_parquet or packer or head.startswith((_ZIP, _OLE))):
         raise source.error("rows can be followed only as plain text: CSV, TSV or JSON Lines.")
     if is_parquet:
         yield read_parquet(io.BytesIO(b"".join(chunks)), source)
-    elif head.startswith(b"PK\x03\x04"):
-        yield from read_workbook(io.BytesIO(b"".join(chunks)), source)
-    elif head.startswith(b"\x1f\x8b") and not packed:
+    elif head.startswith((_ZIP, _OLE)):
+        yield from read_workbook(io.BytesIO(b"".join(chunks)), head.startswith(_ZIP), source)
+    elif packer and not packed:
         try:
-            with gzip.open(io.BytesIO(b"".join(chunks))) as file:
+            with packer.open(io.BytesIO(b"".join(chunks))) as file:
                 yield from _by_content(_chunks(file, source), source, packed=True)
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-            raise source.error(f"the gzip file is damaged ({error}).") from None
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise source.error(f"the {packer.__name__} file is damaged ({error}).") from None
     else:
         yield from _from_text(decode(chunks, source), source)
 
@@ -101,6 +105,8 @@ def _from_text(blocks: Iterator[str], source: Source) -> Iterator[Table]:
             break
     if first.lstrip()[:14].lower().startswith(("<!doctype", "<html", "<?xml")):
         raise source.error("this is a web page or XML, not a table.")
-    if first.strip():
+    if read_export := text_export(first):
+        yield read_export("".join([first, *blocks]), source)
+    elif first.strip():
         reader = read_json if is_json(first) else read_delimited
         yield from reader(chain([first], blocks), source)

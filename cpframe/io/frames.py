@@ -12,9 +12,10 @@ from cpframe.io.roles import Roles
 from cpframe.io.source import Source, quote
 from cpframe.io.table import END, MISSING, Column, Table, shape
 from cpframe.io.text.counts import counted_unit, read_counts
-from cpframe.io.text.decimals import as_whole, read_numbers
+from cpframe.io.text.decimals import as_whole, is_number, read_numbers
 from cpframe.io.text.spelling import spelling
 from cpframe.io.text.times import read_times
+from cpframe.io.text.units import split_unit
 
 
 class Flaw(NamedTuple):
@@ -32,6 +33,12 @@ class Flaw(NamedTuple):
             yield f"{source.at(lines[row], self.column.name)}: {self._problem(cell, source)}"
 
     def _problem(self, cell: str, source: Source) -> str:
+        if (
+            not self.is_time
+            and (split_unit(cell)[1] or is_number(shape(cell)))
+            and (unit := source.settled.get(f"measure {self.column.name}"))
+        ):
+            return f"{quote(cell)} is not a number of {unit}, as the rest are."
         if not self.is_time:
             return f"{quote(cell)} is not a {'finite ' * ('inf' in cell.lower())}number."
         if cell.lower() in MISSING:
@@ -85,6 +92,8 @@ def _labels(column: Column, kind: str, source: Source) -> tuple[pd.Index, Array]
     if kind != "number":
         if column.typed is not None:
             return pd.Index(column.typed), column.typed.isna().to_numpy()
+        if len(column.texts) < len(column.blocks):  # Some of it was parsed as numbers.
+            column = Column.of(column.name, list(column.cells()))
         return read_times(column, kind == "date", source)
     values, _ = read_numbers(column, [column], source)
     missing = np.isnan(values)
@@ -103,24 +112,3 @@ def _text(column: Column) -> "pd.api.extensions.ExtensionArray":
         return column.typed.array
     distinct: dict[str, str] = {}  # Equal cells share one string.
     return pd.Series([distinct.setdefault(cell, cell) for cell in column.cells()], dtype=str).array
-
-
-def oldest_first(frame: pd.DataFrame, keys: Sequence[str], source: Source) -> pd.DataFrame:
-    if not runs_backward(frame, keys):
-        return frame
-    source.note("The rows run newest first, and were reversed: positions count from the oldest.")
-    return frame.iloc[::-1]
-
-
-def runs_backward(frame: pd.DataFrame, keys: Sequence[str] = ()) -> bool:
-    """Say whether time runs backward nearly throughout, within each series."""
-    if frame.index.dtype.kind not in "iufmM":
-        return False
-    ticks = frame.index.asi8 if frame.index.dtype.kind in "mM" else frame.index.to_numpy()
-    same_series = np.ones(len(ticks), dtype=bool)[1:]
-    if keys:
-        codes = frame.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
-        order = np.argsort(codes, kind="stable")
-        ticks, same_series = ticks[order], np.diff(codes[order]) == 0
-    ahead, back = ticks[1:] > ticks[:-1], ticks[1:] < ticks[:-1]
-    return bool(np.sum(back & same_series) > 4 * np.sum(ahead & same_series))

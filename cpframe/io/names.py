@@ -12,12 +12,19 @@ _TIME = re.compile(
     r"|t|ts|ds|dt|when|step|period|year|quarter|month|week|day|hour"
     r"|datum|zeit|zeitstempel|uhrzeit|fecha|hora|heure|tijd|дата|время|时间|日期|日時|날짜"
 )
+_TOTAL = re.compile(
+    r"(grand |sub|overall )?(totals?|sum|summe|gesamt|average|mean|totale|合计|合計|итого)\W*"
+)
 _TIME_WORDS = {"time", "timestamp", "date", "datetime", "epoch", "ts", "at"}
 
 
 def names_time(name: str) -> bool:
     """Say whether a name, less any unit in brackets, is a word for time."""
     return bool(_TIME.fullmatch(re.sub(r"[(\[].*|[\W_]", "", name.casefold())))
+
+
+def names_total(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(cell.lower()))
 
 
 def mentions_time(name: str) -> bool:

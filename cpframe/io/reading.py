@@ -3,21 +3,50 @@
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from cpframe.data.arrays import Array
 from cpframe.data.observations import Observations
 from cpframe.io.formats import Input, name_of, read_tables
-from cpframe.io.frames import Flaw, convert, oldest_first, runs_backward
+from cpframe.io.frames import Flaw, convert
 from cpframe.io.names import find_column
+from cpframe.io.order import in_time_order, runs_backward, series_numbers
+from cpframe.io.parquet import open_folder
 from cpframe.io.roles import Roles, assign_roles, describe, kind_of
 from cpframe.io.source import Hints, Source, listing, quote
 from cpframe.io.table import Table
 from cpframe.io.text.layout import HEAD
+from cpframe.io.totals import total_rows
 from cpframe.messages.errors import CpframeWarning, DataError
 
 Names = str | Sequence[str]
+
+
+class LongTable(NamedTuple):
+    """Many series, in the terms of `detect_many`.
+
+    Attributes
+    ----------
+    rows
+        The rows, or a folder of them, which may not fit in memory.
+    columns
+        The names for `by`, `time`, `value` and `covariates`.
+    counted
+        Whether the series have no time.
+    """
+
+    rows: pd.DataFrame | Path
+    columns: dict[str, Any]
+    counted: bool
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame | Path, roles: Roles, time: str | None) -> Self:
+        columns = {"by": roles.keys, "value": roles.values, "covariates": roles.covariates}
+        return cls(rows, columns | {"time": time}, counted=not roles.time_kind)
 
 
 def read(
@@ -33,7 +62,7 @@ def read(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, JSON Lines, Parquet or xlsx file as a table indexed by time.
+    """Read CSV, JSON, Parquet, a spreadsheet or a monitoring export as a table indexed by time.
 
     Whatever is left out is found from the content.
 
@@ -63,7 +92,8 @@ def read(
     Returns
     -------
     DataFrame
-        The rows, oldest first. ``attrs["notes"]`` lists what was found and done.
+        The rows, oldest first. ``attrs["notes"]`` lists what was found and done, and
+        ``attrs["units"]`` has the unit of each column that states one.
 
     Raises
     ------
@@ -92,33 +122,79 @@ def read(
         texts += [name for name, kind in rest.items() if kind != "number"]
     frame, flaws = convert(table, roles, numbers, texts, source)
     source.note(describe(roles._replace(values=numbers), {}))
-    _raise_first(flaws, table, source)
-    frame = oldest_first(frame, roles.keys, source)
-    _note_gaps(frame, numbers, source)
+    frame = _cleaned(frame, roles, numbers, flaws, table, source, spare_series=False)
     for note in source.notes:
         logging.getLogger("cpframe").info("%s", note)
-    frame.attrs["notes"] = source.notes
+    frame.attrs["notes"] = source.notes + source.doubts
     return frame
 
 
-def read_series(given: Input, source: Source) -> tuple[pd.DataFrame, Roles]:
-    """Return the columns that a search needs, and their roles.
+def read_input(given: str, source: Source) -> Observations | LongTable:
+    """Return a command's input as a search takes it: one series, or many if there are keys.
 
-    In a table of many series, one with a bad cell is left out, with a warning.
+    Of many series, one with a bad cell is left out, with a warning.
     """
+    if source.hints.by and given != "-" and Path(given).is_dir():
+        return _unread_folder(Path(given), source)
     table, kinds, roles = _survey(given, source)
     _require_values(roles, table, source)
     numbers = [*roles.values, *roles.covariates]
     frame, flaws = convert(table, roles, numbers, roles.keys, source)
     source.note(describe(roles, kinds))
-    if roles.keys and flaws:
-        frame = _without_flawed(frame, roles.keys, flaws, table, source)
-    if not roles.keys or frame.empty:
-        _raise_first(flaws, table, source)
-    if roles.time and not roles.keys and 2 * frame.index[:1000].nunique() <= len(frame[:1000]):
+    frame = _cleaned(frame, roles, numbers, flaws, table, source, spare_series=bool(roles.keys))
+    if roles.keys:
+        return LongTable.of(frame, roles, frame.index.name)
+    if roles.time and 2 * frame.index[:1000].nunique() <= len(frame[:1000]):
         source.warn(f"most times repeat. For a table of several series, pass {source.flag('by')}.")
-    _note_gaps(frame, numbers, source)
-    return oldest_first(frame, roles.keys, source), roles
+    return observations(frame, roles)
+
+
+def _unread_folder(folder: Path, source: Source) -> LongTable:
+    """Return a folder with the roles that the hints give. The others are left open."""
+    hints, names = source.hints, open_folder(folder, source).schema.names
+    timeless = hints.is_timeless(names)
+    time, values, covariates, keys = (
+        [find_column(name, names, source) for name in wanted]
+        for wanted in (
+            [] if timeless or hints.time is None else [hints.time],
+            *(hints.value, hints.covariate, hints.by),
+        )
+    )
+    roles = Roles(time, "" if timeless else "date", values, covariates, keys)
+    return LongTable.of(folder, roles, next(iter(time), None))
+
+
+def _cleaned(
+    frame: pd.DataFrame,
+    roles: Roles,
+    numbers: Sequence[str],
+    flaws: Sequence[Flaw],
+    table: Table,
+    source: Source,
+    spare_series: bool,
+) -> pd.DataFrame:
+    """Return the rows of data, oldest first. A bad cell stops the reading, or only its series."""
+    keep = np.ones(len(frame), dtype=bool)
+    keep[total_rows(frame, roles, flaws, table, source)] = False
+    flaws = [f._replace(rows=f.rows[keep[f.rows]]) for f in flaws if keep[f.rows].any()]
+    if flaws and spare_series:
+        keep &= _sound_series(frame, roles.keys, flaws, table, source)
+    if not spare_series or not keep.any():
+        _raise_first(flaws, table, source)
+    if not keep.all():
+        frame = frame[keep] if roles.time else frame[keep].reset_index(drop=True)
+    if roles.time:
+        frame, note = in_time_order(frame, roles.keys, numbers)
+        if note:
+            source.note(note)
+    if gaps := {name: count for name in numbers if (count := frame[name].isna().sum())}:
+        source.note(f"Missing values: {sum(gaps.values()):,}, in {listing(list(gaps))}.")
+    return _with_units(frame, source)
+
+
+def _with_units(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
+    frame.attrs["units"] = {name: unit for name, unit in source.units.items() if name in frame}
+    return frame
 
 
 def observations(frame: pd.DataFrame, roles: Roles) -> Observations:
@@ -130,7 +206,8 @@ def observations(frame: pd.DataFrame, roles: Roles) -> Observations:
 def follow(given: Input, source: Source) -> Iterator[pd.DataFrame]:
     """Yield rows as they arrive. A bad value counts as missing; a bad time loses its row.
 
-    The columns' roles are kept in ``source.settled["roles"]``.
+    A frame has the values, the covariates and then the keys, as text. The columns' roles are
+    kept in ``source.settled["roles"]``.
     """
     roles = None
     for table in read_tables(given, source):
@@ -138,30 +215,32 @@ def follow(given: Input, source: Source) -> Iterator[pd.DataFrame]:
             continue
         roles = roles or _live_roles(table, source)
         numbers = [*roles.values, *roles.covariates]
-        frame, flaws = convert(table, roles, numbers, (), source)
+        frame, flaws = convert(table, roles, numbers, roles.keys, source)
         keep = np.ones(len(frame), dtype=bool)
         for flaw in flaws:
             keep[flaw.rows] &= not flaw.is_time
             outcome = "The row was skipped." if flaw.is_time else "It counts as missing."
             for message in flaw.messages(flaw.rows, table.lines, source):
                 warnings.warn(f"{message} {outcome}", CpframeWarning, stacklevel=2)
-        if len(frame) > 4 and runs_backward(frame[keep]):
+        if len(frame) > 4 and runs_backward(frame[keep], roles.keys):
             source.warn("time runs backward, and the rows are taken in the order of arrival.")
         if keep.any():
-            yield frame.loc[keep, numbers]
+            yield _with_units(frame.loc[keep, [*numbers, *roles.keys]], source)
 
 
 def _live_roles(table: Table, source: Source) -> Roles:
     kinds = {column.name: kind_of(column) for column in table.columns}
     if "roles" in source.settled:
         roles = Roles(*source.settled["roles"])
-        if lost := [name for name in [*roles.time, *roles.values] if name not in kinds]:
+        if lost := [
+            name for name in [*roles.time, *roles.values, *roles.keys] if name not in kinds
+        ]:
             raise source.error(f"the earlier rows had {listing(lost)}, and these do not.")
         hints = source.hints
         time = [hints.time] if hints.time and (roles.time or hints.time != "none") else []
         for given, used in zip(
-            (time, hints.value, hints.covariate),
-            (roles.time[:1], roles.values, roles.covariates),
+            (time, hints.value, hints.covariate, hints.by),
+            (roles.time[:1], roles.values, roles.covariates, roles.keys),
             strict=True,
         ):
             if given and {find_column(name, list(kinds), source) for name in given} != set(used):
@@ -210,10 +289,11 @@ def _raise_first(flaws: Sequence[Flaw], table: Table, source: Source) -> None:
     )
 
 
-def _without_flawed(
+def _sound_series(
     frame: pd.DataFrame, keys: Sequence[str], flaws: Sequence[Flaw], table: Table, source: Source
-) -> pd.DataFrame:
-    series = frame.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
+) -> Array:
+    """Return which rows belong to a series with no bad cell, and warn of the other series."""
+    series = series_numbers(frame, keys)
     failures: dict[int, str] = {}
     for flaw in flaws:
         rows = np.sort(flaw.rows[np.unique(series[flaw.rows], return_index=True)[1]])
@@ -222,10 +302,4 @@ def _without_flawed(
             failures.setdefault(series[row], f"The series {key} was left out: {message}")
     for failure in failures.values():
         warnings.warn(failure, CpframeWarning, stacklevel=2)
-    return frame[~np.isin(series, list(failures))]
-
-
-def _note_gaps(frame: pd.DataFrame, numbers: Sequence[str], source: Source) -> None:
-    gaps = {name: count for name in numbers if (count := frame[name].isna().sum())}
-    if gaps:
-        source.note(f"Missing values: {sum(gaps.values()):,}, in {listing(list(gaps))}.")
+    return ~np.isin(series, list(failures))

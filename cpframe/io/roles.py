@@ -13,11 +13,15 @@ from cpframe.io.names import find_column, mentions_time, names_time
 from cpframe.io.source import Source, listing, quote
 from cpframe.io.table import Column, Table
 from cpframe.io.text.counts import counted_unit
-from cpframe.io.text.decimals import is_number, is_truth
+from cpframe.io.text.decimals import is_number, is_truth, unit_of
 from cpframe.io.text.spelling import spelling
 
 _UNNAMED = re.compile(r"column \d+|unnamed: \d+", re.IGNORECASE)
 _COUNTER = re.compile(r"index|idx|id|i|n|no\.?|nr\.?|#|row|seq|sample|step", re.IGNORECASE)
+_RECORD = re.compile(
+    r"(record|rec|scan|row|line|seq|sequence|sample|entry)[\W_]*(no\.?|nr\.?|num|number|id|#)?|rn",
+    re.IGNORECASE,
+)
 
 
 class Roles(NamedTuple):
@@ -44,6 +48,8 @@ def kind_of(column: Column) -> str:
         if column.typed.isna().all():
             return "empty"
         return {"M": "date", "m": "clock", "b": "text"}.get(column.typed.dtype.kind, "number")
+    if unit_of(column):
+        return "number"
     kinds: Counter[str] = Counter()
     for shape, count in column.sample().items():
         if is_number(shape):
@@ -62,7 +68,7 @@ def assign_roles(table: Table, kinds: dict[str, str], source: Source) -> Roles:
         list(dict.fromkeys(find_column(name, names, source) for name in wanted))
         for wanted in (hints.value, hints.covariate, hints.by)
     )
-    timeless = (hints.time or "").lower() == "none" and hints.time not in names
+    timeless = hints.is_timeless(names)
     time = [] if hints.time is None or timeless else [find_column(hints.time, names, source)]
     taken = Counter(time + values + covariates + keys)
     if twice := [name for name, count in taken.items() if count > 1]:
@@ -150,10 +156,16 @@ def _find_values(table: Table, free: dict[str, str], source: Source) -> list[str
 
 
 def _numbers_rows(name: str, table: Table) -> bool:
-    if not (_UNNAMED.fullmatch(name) or _COUNTER.fullmatch(name)):
+    """Say whether a column counts the rows. A logger's count may skip, or start again."""
+    if not any(names.fullmatch(name) for names in (_UNNAMED, _COUNTER, _RECORD)):
         return False
-    steps = np.diff(_leading_numbers(table[name]))
-    return len(steps) > 1 and abs(steps[0]) == 1 and bool(np.all(steps == steps[0]))
+    numbers = _leading_numbers(table[name])
+    if len(numbers) < 3:
+        return False
+    # In an export that is sorted by another column, the count shows once it is put in order.
+    shuffled = len(numbers) < 2000 and np.all(np.diff(np.sort(numbers)) == 1)
+    steps = np.diff(numbers)
+    return bool(shuffled or max(np.mean(steps == 1), np.mean(steps == -1)) >= 0.8)
 
 
 def describe(roles: Roles, kinds: dict[str, str]) -> str:

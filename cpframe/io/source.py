@@ -1,13 +1,15 @@
 """One input being read: what the user said about it, and what was found out."""
 
+import importlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
 
 from cpframe import fields
-from cpframe.messages.errors import CpframeWarning, DataError
+from cpframe.messages.errors import CpframeError, CpframeWarning, DataError
 from cpframe.messages.text import printable
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
@@ -58,6 +60,10 @@ class Hints:
     encoding: str | None = fields.converted(_encoding, None)
     sheet: str | None = fields.converted(str, None)
 
+    def is_timeless(self, names: Sequence[str]) -> bool:
+        """Say whether the time was given as "none", which is not a column's name."""
+        return (self.time or "").lower() == "none" and self.time not in names
+
 
 @attrs.define
 class Source:
@@ -69,23 +75,32 @@ class Source:
         Whether messages name flags, or Python's keywords.
     live
         Whether rows are taken as they arrive. A bad row is then a warning.
+    resumable
+        Whether a later run will carry on. A last line that has no end then waits for it.
     place
         What the numbers in messages count: lines, rows or records.
     settled
         Decisions that hold for all later rows, as JSON data.
+    units
+        The unit of each column that states one.
+    notes, doubts
+        What was done, and the guesses that were warned of.
     """
 
     name: str
     hints: Hints = attrs.field(factory=Hints)
     command_line: bool = False
     live: bool = False
+    resumable: bool = False
     place: str = "line"
     delimiter: str | None = None
     settled: dict[str, Any] = attrs.field(factory=dict)
+    units: dict[str, str] = attrs.field(factory=dict)
     notes: list[str] = attrs.field(factory=list)
+    doubts: list[str] = attrs.field(factory=list)
     _topics: set[str] = attrs.field(factory=set, init=False)
 
-    def flag(self, name: str, value: str | None = None) -> str:
+    def flag(self, name: str, value: str | int | None = None) -> str:
         """Return a hint as the user would type it."""
         if not self.command_line:
             return f"{name}={'…' if value is None else repr(value)}"
@@ -117,12 +132,35 @@ class Source:
         """Warn, once for each topic, of a guess that could be wrong."""
         if (topic or text) not in self._topics:
             self._topics.add(topic or text)
+            self.doubts.append(text[0].upper() + text[1:])
             warnings.warn(f"{self.at()}: {text}", CpframeWarning, stacklevel=2)
+
+    def require(self, module: str, extra: str) -> Any:
+        """Import the library of a format, or name the extra that installs it."""
+        try:
+            return importlib.import_module(module)
+        except ImportError:
+            library = module.partition(".")[0]
+            raise self.error(
+                f"reading it needs {library}: pip install 'cpframe[{extra}]'"
+            ) from None
+
+    @contextmanager
+    def damage_reported(self, kind: str, advice: str = "") -> Iterator[None]:
+        """Turn whatever goes wrong in parsing into a `DataError`."""
+        try:
+            yield
+        except (CpframeError, MemoryError, Warning, KeyboardInterrupt, SystemExit, GeneratorExit):
+            raise
+        except BaseException as error:  # A panic in a Rust library is not an Exception.
+            reason = printable(f"it lacks {error}" if type(error) is KeyError else error)[:300]
+            raise self.error(f"this is not a readable {kind} file ({reason}).{advice}") from error
 
 
 def quote(text: str) -> str:
     """Return a user's text in quotes, escaped, and cut to a length that fits a message."""
-    return repr(text if len(text) <= 60 else text[:59] + "…")
+    quoted = repr(text if len(text) <= 60 else text[:59] + "…")
+    return quoted.replace("\\u200c", "\u200c").replace("\\u200d", "\u200d")  # They spell words.
 
 
 def listing(names: Sequence[str]) -> str:

@@ -16,7 +16,7 @@ from cpframe.io.source import Source, quote
 
 END = "\0"  # stands between the cells of a block
 _ABSENT = ("", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "<na>", "\\n")
-_NULL = ("nan", "-nan", "nat", "null", "none", "nil", "missing")
+_NULL = ("nan", "-nan", "nat", "null", "none", "nil", "missing", "undefined", "no data")
 _ERRORS = ("#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv")
 MISSING = frozenset(_ABSENT + _NULL + _ERRORS)
 _ZEROS = str.maketrans("123456789", "0" * 9)
@@ -31,33 +31,60 @@ class Row(NamedTuple):
 
 @attrs.define(eq=False)
 class Column:
-    """A column's cells: text in blocks, or values that the file's format has typed.
+    """A column's cells, in blocks: text, or values that a parser has already typed.
 
     One string a block takes a fraction of the memory of one a cell, and can be searched and
     translated in a single call.
     """
 
     name: str
-    blocks: list[str] = attrs.field(factory=list)
-    typed: pd.Series | None = None
+    blocks: list[str | pd.Series] = attrs.field(factory=list)
 
     @classmethod
     def of(cls, name: str, cells: Sequence[str]) -> Self:
         block = END.join(map(str.strip, cells))
         return cls(name, [_normalised(block)] if len(cells) else [])
 
+    @classmethod
+    def holding(cls, name: str, cells: pd.Series) -> Self:
+        """Keep numbers and times as they are, and make text of anything else."""
+        if cells.dtype.kind in "biufmM":
+            return cls(name, [cells])
+        pieces = (cells.iloc[start : start + 2**15] for start in range(0, len(cells), 2**15))
+        texts = (list(map(as_text, p.to_numpy(dtype=object, na_value=None))) for p in pieces)
+        return cls(name, [block for text in texts for block in cls.of(name, text).blocks])
+
+    @property
+    def typed(self) -> pd.Series | None:
+        """The values, if the file's format has typed them all."""
+        return self.blocks[0] if len(self.blocks) == 1 and not self.texts else None
+
+    @property
+    def texts(self) -> list[str]:
+        """The blocks that are text."""
+        return [block for block in self.blocks if isinstance(block, str)]
+
     def cells(self) -> Iterator[str]:
-        if self.typed is not None:
-            yield from (as_text(value) for value in self.typed)
         for block in self.blocks:
-            yield from block.split(END)
+            yield from block.split(END) if isinstance(block, str) else map(as_text, block)
+
+    def at(self, row: int) -> str:
+        for block in self.blocks:
+            size = block.count(END) + 1 if isinstance(block, str) else len(block)
+            if row < size:
+                return block.split(END)[row] if isinstance(block, str) else as_text(block.iloc[row])
+            row -= size
+        raise IndexError(row)
 
     def sample(self) -> Counter[str]:
         """Count the shapes of the first cells that are not missing."""
         found: Counter[str] = Counter()
         for block in self.blocks:
-            counts = Counter(shape(block).split(END))
-            found.update({s: n for s, n in counts.items() if s.lower() not in MISSING})
+            if isinstance(block, str):
+                counts = Counter(shape(block).split(END))
+                found.update({s: n for s, n in counts.items() if s.lower() not in MISSING})
+            else:
+                found.update(shape(as_text(value)) for value in block.dropna().head(100))
             if found.total() >= 100:
                 break
         return found

@@ -2,13 +2,13 @@
 
 import glob
 import json
-import os
 import zipfile
 from pathlib import Path
 
 import attrs
 import numpy as np
 
+from cpframe.io.atomic import publish
 from cpframe.messages.errors import DataError
 from cpframe.streaming.bookmark import Bookmark
 from cpframe.streaming.checkpoint import damage_reported
@@ -22,14 +22,9 @@ def save_state(stream: Stream, bookmark: Bookmark, path: Path) -> None:
     draft = _draft(path)
     stream.save(draft)
     text = json.dumps(attrs.asdict(bookmark, recurse=False)).encode()
-    with draft.open("r+b") as file:
-        with zipfile.ZipFile(file, "a") as archive, archive.open(_ENTRY, "w") as entry:
-            np.save(entry, np.frombuffer(text, np.uint8))
-        file.flush()
-        os.fsync(file.fileno())
-    if path.exists():
-        draft.chmod(path.stat().st_mode)
-    draft.replace(path.resolve())
+    with zipfile.ZipFile(draft, "a") as archive, archive.open(_ENTRY, "w") as entry:
+        np.save(entry, np.frombuffer(text, np.uint8))
+    publish(draft, path.resolve())
 
 
 def load_state(path: Path) -> tuple[Stream, Bookmark]:

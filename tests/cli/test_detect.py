@@ -153,7 +153,10 @@ def test_users_text_stays_text(run, sensor, exact, name):
         ("sensor.csv -o nowhere/a.csv", "no folder nowhere"),
         ("sensor.csv -o a.xlsx", ".csv, .json"),
         ("sensor.csv --plot a.doc", "png, svg, pdf"),
-        ("sensor.csv --plot a.png --by id", "one series"),
+        ("sensor.csv --scores sensor.csv", "would overwrite"),
+        ("sensor.csv --scores a.csv -o a.csv", "would overwrite"),
+        ("sensor.csv --direction sideways", "direction"),
+        ("sensor.csv --min-size big", "min_size"),
     ],
 )
 def test_a_mistake_gets_one_line(run, sensor, arguments, message):
@@ -182,3 +185,98 @@ def test_a_closed_pipe_ends_quietly():
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="It needs /dev/stdout.")
+def test_redirections_lose_nothing(run, sensor, exact):
+    command = [sys.executable, "-m", "cpframe", "detect", *exact, "--format=csv", "-o"]
+    Path("all.txt").write_text("earlier\n")
+    with open("all.txt", "a") as out:
+        subprocess.run([*command, "/dev/stdout", "sensor.csv"], stdout=out, check=True)
+    assert Path("all.txt").read_text().startswith("earlier\nkind,start")
+    if sys.platform == "linux":
+        with open("sensor.csv") as given:
+            done = subprocess.run([*command, "sensor.csv"], stdin=given, capture_output=True)
+        assert b"would overwrite" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["می\u200cخواهم", "क्\u200dष", "דלק\u200f", "a\u202fb"])
+def test_the_marks_that_spell_a_name_are_unchanged(run, sensor, exact, name):
+    done = run("detect", *exact, "--by=k", "--format=csv", stdin=sensor.assign(k=name).to_csv())
+    assert pd.read_csv(io.StringIO(done.out))["k"].tolist() == [name] * 2
+
+
+def test_units_reach_the_descriptions(run, sensor, exact):
+    written = sensor.astype(str) + " ms"
+    for by, table in (([], written), (["--by=k"], written.assign(k="a"))):
+        events = json.loads(run("detect", *exact, *by, "--format=json", stdin=table.to_csv()).out)
+        assert [event["description"][-8:] for event in events] == [" (in ms)"] * 2
+
+
+def test_a_prometheus_answer_from_a_pipe(run, sensor, exact):
+    samples = [[time.timestamp(), str(value)] for time, value in sensor["level"].items()]
+    result = [{"metric": {"job": job}, "values": samples} for job in "ab"]
+    answer = json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}})
+    assert spans(run("detect", *exact, "--format=json", "--value=2", stdin=answer).out) == SPANS
+    assert spans(run("detect", *exact, "--format=json", "--by=job", stdin=answer).out) == SPANS * 2
+    watched = run("watch", *exact, "--value=2", "--state=state", stdin=answer).lines
+    assert [(event["start"], event["stop"]) for event in watched] == SPANS
+
+
+def test_scores(run, sensor, exact):
+    run("detect", "sensor.csv", *exact, "--scores=a.csv", "--save-spec=a.toml")
+    expected = cp.load_spec("a.toml").detect(sensor).scores
+    written = pd.read_csv("a.csv", index_col="time", parse_dates=True)
+    assert list(written.index) == list(sensor.index)
+    np.testing.assert_allclose(written["score"], expected)
+    fleet = pd.concat([sensor.assign(k=key) for key in "ba"]).sort_index().to_csv()
+    run("detect", *exact, "--by=k", "--scores=b.json", stdin=fleet)
+    written = pd.read_json("b.json")
+    assert (list(written), written["k"].tolist()) == (
+        ["k", "time", "score"],
+        [*"a" * 500, *"b" * 500],
+    )
+    np.testing.assert_allclose(written["score"], np.tile(expected, 2))
+
+
+@pytest.fixture
+def folder(sensor, tmp_path):
+    """Write two series as Parquet parts, whose names are in no order."""
+    pytest.importorskip("dask.dataframe")
+    (tmp_path / "parts").mkdir()
+    for i, name in enumerate("dbeac"):
+        rows = pd.concat([sensor[100 * i : 100 * i + 100].assign(id=key) for key in "xy"])
+        rows.reset_index().to_parquet(tmp_path / "parts" / f"{name}.parquet")
+
+
+def test_a_folder(run, folder, exact):
+    def events(*more):
+        done = run("detect", "parts", "--by=ID", "--format=json", *exact, *more)
+        assert (done.code, done.err) == (0, "")
+        return [
+            (event["id"], event["start"], event["start_time"]) for event in json.loads(done.out)
+        ]
+
+    assert [event[:2] for event in events()] == [("x", 100), ("x", 300), ("y", 100), ("y", 300)]
+    assert events("--time=Time") == events()
+    assert [time for _, _, time in events("--time=none")] == [0, 100] * 2
+    assert run("detect", "parts", "--time=none", *exact).code == 0
+
+
+def test_a_folder_in_which_everything_fails(run, folder):
+    done = run("detect", "parts", "--by=id", "--set=cost=poisson")
+    assert (done.code, done.out) == (2, "")
+    for path in sorted(Path("parts").iterdir(), reverse=True):
+        path.write_bytes(path.read_bytes()[:-9])
+        for by in ([], ["--by=id"]):
+            assert run("detect", "parts", *by).code == 2
+
+
+@pytest.mark.parametrize(("name", "opening"), [("a.html", b"<!doctype"), ("a.png", b"\x89png")])
+def test_plots_of_a_series_a_long_table_and_a_folder(run, sensor, folder, exact, name, opening):
+    pytest.importorskip("plotly")
+    for given in (["sensor.csv"], ["parts/a.parquet", "--by=id"], ["parts", "--by=id"]):
+        done = run("detect", *given, *exact, "--plot", name)
+        assert done.code == 0, done.err
+        assert Path(name).read_bytes().lower().startswith(opening)
+        Path(name).unlink()

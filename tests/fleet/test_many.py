@@ -1,10 +1,12 @@
 """Many series, on local processes and on a Dask cluster."""
 
 import os
+import pickle
 import signal
 from pathlib import Path
 
 import attrs
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,3 +124,55 @@ def test_a_strangers_part_on_a_cluster_that_loses_a_worker(fleet, serial, cluste
     events = cp.detect_many(dd.from_pandas(fleet, 6), **FIELDS | {"penalty": Fatal(str(marker))})
     assert int(marker.read_text()) != os.getpid()
     pd.testing.assert_frame_equal(events, serial)
+
+
+def test_a_backend_that_cannot_return_a_generator(fleet, serial):
+    with joblib.parallel_config(backend="multiprocessing"):
+        pd.testing.assert_frame_equal(cp.detect_many(fleet, jobs=2, **FIELDS), serial)
+
+
+@pytest.mark.parametrize("by", [["site", "sensor"], ["site"], ["since"]])
+def test_events_can_be_saved_whatever_the_keys_that_failed(fleet, by, tmp_path):
+    site = fleet.sensor.str[1:].astype(int)
+    keyed = fleet.assign(site=site, since=pd.to_datetime(site, unit="D"))
+    keyed["value"] = keyed.value.mask(site == 1)
+    with pytest.warns(cp.CpframeWarning, match="1 of 24"):
+        events = cp.detect_many(keyed, time="time", value="value", **FIELDS | {"by": by})
+    key = {"site": (1, "s01") if by[1:] else 1, "since": pd.Timestamp("1970-01-02")}[by[0]]
+    for table in (events, events[:3], pickle.loads(pickle.dumps(events))):
+        assert list(table.attrs["failures"]) == [key]
+        assert "no values" in table.attrs["failures"][key]
+    events.to_parquet(tmp_path / "events")
+    saved = pd.read_parquet(tmp_path / "events")
+    assert saved.start.tolist() == events.start.tolist()
+    assert len(saved.attrs["failures"]) == 1
+
+
+def test_other_libraries_tables(fleet, serial):
+    pl = pytest.importorskip("polars")
+    pytest.importorskip("xarray")
+    table, indexed = pl.from_pandas(fleet), fleet.set_index(["time", "sensor"])
+    backed = table.to_pandas(use_pyarrow_extension_array=True)
+    for given in (table, table.lazy(), table.to_arrow(), backed, indexed["value"].to_xarray()):
+        events = cp.detect_many(given, jobs=1, **FIELDS)
+        pd.testing.assert_frame_equal(events.astype({"sensor": serial.sensor.dtype}), serial)
+    pd.testing.assert_frame_equal(cp.detect_many(indexed, jobs=1, **FIELDS), serial)
+
+
+@pytest.mark.parametrize("partitions", [0, 10])
+def test_a_plot_holds_only_the_worst_series(fleet, serial, monkeypatch, partitions):
+    import dask.dataframe as dd
+
+    drawn = {}
+    monkeypatch.setattr("cpframe.fleet.many.DRAWN", 5)
+    monkeypatch.setattr(
+        "cpframe.plot.files.write_plot", lambda r, _, **k: drawn.update(k, results=r)
+    )
+    given = dd.from_pandas(fleet, partitions) if partitions else fleet
+    cp.detect_many(given, plot="fleet.png", jobs=1, **FIELDS)
+    assert list(drawn["results"]) == serial.nlargest(5, "score").sensor.tolist()
+    pd.testing.assert_frame_equal(drawn["events"], serial)
+    for key, result in drawn["results"].items():
+        np.testing.assert_array_equal(result.data.values[:, 0], fleet.value[fleet.sensor == key])
+    with pytest.raises(cp.SettingsError, match="extension"):
+        cp.detect_many(None, by="sensor", plot="fleet.doc")

@@ -120,7 +120,7 @@ def test_typed_cells_ignore_the_decimal_mark_of_text_cells(read):
 
 def test_a_missing_library_names_the_extra(read, monkeypatch):
     content = workbook(A=[[1]])
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(cp.DataError, match=r"cpframe\[excel\]"):
         read(content)
 

@@ -1,15 +1,13 @@
-"""Telling a table's rows from the gaps, comments and footers among them."""
+"""Telling a table's rows from the gaps, comments, footers and other tables among them."""
 
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from cpframe.io.names import names_time
+from cpframe.io.names import names_time, names_total
 from cpframe.io.source import Source, quote
 from cpframe.io.table import MISSING, Row, Table, check_width, column_names
-from cpframe.io.text.layout import cell_kind, find_layout, is_data, is_remark
-
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean|合计|итого)\W*", re.I)
+from cpframe.io.text.layout import find_layout, is_data, is_remark, stated_units
 
 
 class Body:
@@ -19,29 +17,40 @@ class Body:
     ----------
     names
         A name for each column.
+    layout
+        Where the table begins, and what its columns hold.
+    ended
+        Whether another table has begun, so that no more rows are wanted.
     """
 
     def __init__(self, head: Sequence[Row], source: Source) -> None:
-        self._source, self._held = source, list[Row]()
+        self._source, self._held, self.ended = source, list[Row](), False
+        self._last, self._gap = Row(0, []), 0  # the last row of data, and the last empty line
         rows = [Row(row.line, [cell.strip() for cell in row.cells]) for row in head]
         rows = [row for row in rows if any(row.cells) or row.cells == [""]]
         check_width(max((len(row.cells) for row in rows), default=0), source)
-        header, first, self._kinds = find_layout(rows, source)
+        self.layout = header, first, kinds, _ = find_layout(rows, source)
         self._start = rows[first].line if rows[first:] else rows[-1].line + 1 if rows else 1
         self._header = [] if header is None else rows[header].cells
         names = [re.sub(r"^#\s+", "", cell) for cell in self._header]
         if header is None:
-            names = [""] * max(len(self._kinds), 1)
+            names = [""] * max(len(kinds), 1)
             earlier = source.settled.get("names", ())
             names = earlier if len(earlier) >= len(names) else names
             source.note("There is no header.")
         elif any(map(is_data, names)):
             source.note(f"{source.place.capitalize()} {rows[header].line} is taken as the header.")
         self.names = source.settled["names"] = column_names(names, source)
-        self._timed = "t" in self._kinds or (len(names) > 1 and names_time(self.names[0]))
+        if header is not None:
+            source.units |= stated_units(self.names, rows[header + 1 : first], kinds)
+        self._timed = "t" in kinds or (len(names) > 1 and names_time(self.names[0]))
+        # A logger that restarts writes all its opening rows again.
+        self._opening = {tuple(row.cells) for row in rows[:first] if "w" in self._kinds(row)}
+        self._opening |= {tuple(self._header)}
+        self._first = [self._identity(row) for row in rows[first : first + 1]]
         # A series may well be called "Total"; if so, it has rows in the middle too.
         labels = [_total_label(row.cells) for row in rows[first:] if any(map(is_data, row.cells))]
-        self._labels = {a for a, b in pairwise(labels) if not b} if "w" in self._kinds else set()
+        self._labels = {a for a, b in pairwise(labels) if not b} if "w" in kinds else set()
         if skipped := [row for i, row in enumerate(rows[:first]) if i != header]:
             source.warn(
                 f"skipped {_describe(skipped, source)}, above the data. "
@@ -50,54 +59,104 @@ class Body:
 
     def take(self, rows: Sequence[Row]) -> Table:
         """Return the rows of data. Those that may be a footer wait until more data follows."""
-        new = [row for row in rows if row.line >= self._start and self._keeps(row)]
-        end = len(new)
-        while end and self._may_end(new[end - 1].cells):
-            end -= 1
-        ready = self._held + new[:end] if end else []
-        if end:
-            self._held = []
-        self._held += new[end:]
+        ready: list[Row] = []
+        for row in rows:
+            if self.ended or row.line < self._start or not self._keeps(row):
+                continue
+            if self._may_end(row) or self._is_repeat(row):
+                self._held.append(row)
+                continue
+            if self._held and not self._source.live and (header := self._next_header(row)):
+                self._end_at(header)
+                break
+            ready += self._without_repeats(self._held) if self._held else ()
+            ready.append(row)
+            self._held, self._last = [], row
         return Table.of(self.names, list(self._fitted(ready)))
 
     def close(self) -> None:
-        if self._held:
-            self._source.warn(f"skipped {_describe(self._held, self._source)}, below the data.")
+        if held := self._without_repeats(self._held):
+            self._source.warn(f"skipped {_describe(held, self._source)}, below the data.")
 
-    def is_plain(self, text: str, delimiter: str) -> bool:
+    def is_plain(self, text: str, last: Row, delimiter: str) -> bool:
         """Say whether `take` would keep every line of this text, given the right cell counts."""
-        firsts = "|".join(map(re.escape, sorted({*MISSING, *self._header[:1]})))
-        odd = rf"\n(?=\D)(?:[\s#/`]|(?i:{firsts})\s*{re.escape(delimiter)})"
-        last = text[text.rfind("\n", 0, -1) + 1 : -1].split(delimiter)
+        words = {*MISSING, *(cells[0] for cells in self._opening if cells)}
+        firsts, end = "|".join(map(re.escape, sorted(words))), re.escape(delimiter)
+        odd = rf'\n"?+(?=\D)(?:[\s#/`]|(?i:{firsts})"?\s*[{end}\n])'
         return not (self._held or self._may_end(last) or re.search(odd, "\n" + text))
 
-    def _may_end(self, cells: Sequence[str]) -> bool:
-        """Say whether a row looks like a total or a footnote."""
-        kinds = "".join(map(cell_kind, cells))
-        if label := _total_label(cells):
-            return "t" not in kinds and label not in self._labels
-        if len(self.names) == 1 or "w" not in kinds or kinds.strip("w-"):
+    def _kinds(self, row: Row) -> str:
+        return self.layout.kinds_of(row.cells)
+
+    def _may_end(self, row: Row) -> bool:
+        """Say whether a row looks like a total, a footnote or the head of another table."""
+        kinds = self._kinds(row)
+        if "w" not in kinds:
             return False
-        misplaced = any(a == "w" and b != "w" for a, b in zip(kinds, self._kinds, strict=False))
-        return misplaced or self._timed or len(cells) != len(self.names)
+        if label := _total_label(row.cells):
+            return "t" not in kinds and label not in self._labels
+        if kinds.strip("w-"):
+            return False
+        if len(self.names) == 1:
+            return self._gap > self._last.line > 0
+        misplaced = any(a == "w" != b for a, b in zip(kinds, self.layout.kinds, strict=False))
+        return misplaced or self._timed or len(row.cells) != len(self.names)
+
+    def _is_repeat(self, row: Row) -> bool:
+        return tuple(map(str.strip, row.cells)) in self._opening
+
+    def _without_repeats(self, rows: Sequence[Row]) -> list[Row]:
+        for row in filter(self._is_repeat, rows):
+            self._skip("Repeats of the header", row)
+        return [row for row in rows if not self._is_repeat(row)]
+
+    def _next_header(self, following: Row) -> Row | None:
+        """Return the header of a second table, if the rows that are held back end with one."""
+        named = [row for row in self._held if not self._kinds(row).strip("w-")]
+        header = max(named, key=lambda row: (sum(map(bool, row.cells)), row.line), default=None)
+        if header is None or not self._last.line:
+            return None
+        apart = self._gap > self._last.line
+        if self._is_repeat(header):  # Files that were joined repeat it too, but carry on.
+            titled = not all(map(self._is_repeat, self._held))
+            restarts = self._identity(following) in self._first and self._timed
+            in_sheet = self._source.delimiter is None
+            return header if titled or (apart and (restarts or in_sheet)) else None
+        cells = {cell.strip() for cell in header.cells} - {""}
+        if len(cells) < min(2, len(self.names)) or not cells.isdisjoint(self._last.cells):
+            return None  # a remark, or a row of data with a bad cell
+        return header if apart or any(map(names_time, cells)) else None
+
+    def _identity(self, row: Row) -> list[str]:
+        """Return the cells that say when and where a row was measured."""
+        pairs = zip(row.cells, self.layout.kinds, strict=False)
+        return [cell.strip() for j, (cell, kind) in enumerate(pairs) if kind != "n" or j == 0]
+
+    def _end_at(self, header: Row) -> None:
+        source, self.ended = self._source, True
+        source.warn(
+            f"there is a second table at {_describe([header], source)}. Only the first, from "
+            f"{source.place} {self._start}, was read. For the second, pass "
+            f"{source.flag('header', header.line)}."
+        )
+        self._held = []
 
     def _keeps(self, row: Row) -> bool:
-        cells, source = row.cells, self._source
+        cells = row.cells
         first = cells[0].strip() if cells else ""
-        if first[:1].isdigit():
+        if first[:1].isdigit() or (cells == [""] and len(self.names) == 1):  # a lone gap is ""
             return True
         if not any(map(str.strip, cells)):
-            if cells == [""] and len(self.names) == 1:  # how a lone column writes a gap: ""
-                return True
-            reason = "Empty rows"
-        elif self._timed and all(cell.strip().lower() in MISSING for cell in cells):
-            reason = "Empty rows"
-        elif is_remark(first) and (len(cells) == 1 or not any(map(is_data, cells))):
-            reason = "Comments"
-        elif [first] == self._header[:1] and [c.strip() for c in cells] == self._header:
-            reason = "Repeats of the header"
-        else:
-            return True
+            self._gap = row.line
+            return self._skip("Empty rows", row)
+        if self._timed and all(cell.strip().lower() in MISSING for cell in cells):
+            return self._skip("Empty rows", row)
+        if is_remark(first) and (len(cells) == 1 or not any(map(is_data, cells))):
+            return self._skip("Comments", row)
+        return True
+
+    def _skip(self, reason: str, row: Row) -> bool:
+        source = self._source
         source.note(f"{reason} are skipped, the first at {source.place} {row.line}.", reason)
         return False
 
@@ -125,7 +184,7 @@ class Body:
 
 
 def _total_label(cells: Sequence[str]) -> str | None:
-    return next((cell.strip() for cell in cells if _TOTAL.fullmatch(cell.strip())), None)
+    return next(filter(names_total, map(str.strip, cells)), None)
 
 
 def _filled_width(cells: Sequence[str]) -> int:

@@ -7,14 +7,16 @@ from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from cpframe.data.arrays import Array
 from cpframe.io.source import Source, quote
 from cpframe.io.table import END, MISSING, Column, group_shapes, shape
+from cpframe.io.text.units import ratio, shared_unit, split_unit
 
 _OTHER = {".": ",", ",": "."}
 _GAPS = " \u00a0\u202f\u2009'’"
-_UNITS = "$€£¥₹%"
+_UNITS = "$€£¥₹₩₽₺₪₫₱฿₴₦¢%"
 _WIDE = str.maketrans("０１２３４５６７８９．，－＋−–", "0123456789.,-+--")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
@@ -53,21 +55,61 @@ def is_truth(column: Column) -> bool:
     return bool(words := {cell.lower() for cell in column.sample()}) and words <= set(_TRUTH)
 
 
+def unit_of(column: Column) -> str:
+    """Return the unit that a column's numbers are written with, such as ms, or ""."""
+    if all(map(is_number, column.sample())):
+        return ""
+    return shared_unit(cell for block in column.texts for cell in block.split(END))
+
+
+def plain_mark(column: Column, source: Source) -> str | None:
+    """Return the decimal mark of a column of bare numbers; "" if it is open, None if not bare."""
+    shapes = column.sample()
+    if not shapes or not all(re.fullmatch(r"[-+]?0*[.,]?0+([eE][-+]?0+)?", s) for s in shapes):
+        return None
+    mark = source.hints.decimal or source.settled.get(f"decimal {column.name}")
+    if source.delimiter == "," and not any("," in s for s in shapes):
+        return mark or "."
+    if mark := mark or _shown_mark(column):
+        return mark
+    return None if any("." in s or "," in s for s in shapes) else ""
+
+
 def read_numbers(column: Column, others: Sequence[Column], source: Source) -> tuple[Array, Array]:
     """Return a column as floats, NaN where missing or bad, and which cells are bad."""
-    if column.typed is not None:
-        if column.typed.dtype.kind not in "biuf":
-            return np.full(len(column.typed), np.nan), column.typed.notna().to_numpy()
-        values = column.typed.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    elif is_truth(column):
+    if column.typed is not None and column.typed.dtype.kind in "mM":
+        return np.full(len(column.typed), np.nan), column.typed.notna().to_numpy()
+    if column.typed is None and is_truth(column):
         words = {**dict.fromkeys(MISSING, np.nan), **_TRUTH}
         values = np.array([words.get(cell.lower(), np.inf) for cell in column.cells()])
     else:
+        column, scales = _without_unit(column, source)
         mark = _decimal_mark(column, others, source)
         values = np.concatenate([_convert(b, mark, column.name, source) for b in column.blocks])
+        if scales is not None:
+            scaled = (values != 0) & ~np.isnan(values)
+            values[scaled] *= scales[scaled]
     bad = np.isinf(values)
     values[bad] = np.nan
     return values, bad
+
+
+def _without_unit(column: Column, source: Source) -> tuple[Column, Array | None]:
+    """Return the bare numbers, and what turns each into the column's unit: infinity if nothing."""
+    key = f"measure {column.name}"
+    if key not in source.settled and column.sample():
+        source.settled[key] = unit_of(column)
+    if not (usual := source.settled.get(key)):
+        return column, None
+    bare, scales = Column(column.name), []
+    for block in column.blocks:
+        numbers, units = zip(*map(split_unit, Column("", [block]).cells()), strict=True)
+        bare.blocks.append(END.join(numbers))
+        scales.append(np.array([ratio(unit, usual) or np.inf for unit in units]))
+    source.units[column.name] = usual
+    converted = any(np.any(np.isfinite(scale) & (scale != 1)) for scale in scales)
+    source.note(f"{quote(column.name)} is {'converted to' if converted else 'in'} {usual}.")
+    return bare, np.concatenate(scales)
 
 
 def as_whole(values: Array, column: Column) -> Array:
@@ -81,8 +123,10 @@ def as_whole(values: Array, column: Column) -> Array:
     return values
 
 
-def _convert(block: str, mark: str, name: str, source: Source) -> Array:
+def _convert(block: str | pd.Series, mark: str, name: str, source: Source) -> Array:
     """Return a block's numbers, with an infinity for each bad cell."""
+    if not isinstance(block, str):
+        return block.to_numpy(dtype=float, na_value=np.nan)
     if "_" not in block and _OTHER[mark] not in block:  # Python reads 1_000, which people do not.
         with suppress(ValueError):
             return np.array(block.replace(mark, ".").split(END), dtype=float)
@@ -107,20 +151,20 @@ def _keeps_unit(cell_shape: str, name: str, source: Source) -> bool:
     unit = "".join(char for char in cell_shape if char in _UNITS)
     if not unit:
         return True
-    source.note(f"The sign {unit} in {quote(name)} was ignored.", f"unit {name}")
+    source.note(f"{quote(name)} is in {source.units.setdefault(name, unit)}.")
     return source.settled.setdefault(f"unit {name}", unit) == unit
 
 
 def _decimal_mark(column: Column, others: Sequence[Column], source: Source) -> str:
     key = f"decimal {column.name}"
-    if mark := source.hints.decimal or source.settled.get(key):
-        return mark
-    if mark := _shown_mark(column):
+    if source.hints.decimal:
+        return source.hints.decimal
+    if mark := source.settled.get(key) or _shown_mark(column):
         if mark == ",":
             source.note("Numbers have a decimal comma.")
         return source.settled.setdefault(key, mark)
     marked = (c for c in column.cells() if ("." in c or "," in c) and decimal_marks(shape(c)))
-    example = next(marked, None) if any("." in b or "," in b for b in column.blocks) else None
+    example = next(marked, None) if any("." in b or "," in b for b in column.texts) else None
     if example is None or ("." in example and source.delimiter == ","):
         return "."
     if "decimal" not in source.settled:
@@ -131,7 +175,7 @@ def _decimal_mark(column: Column, others: Sequence[Column], source: Source) -> s
 
 def _shown_mark(column: Column) -> str | None:
     """Return the mark that most cells need, in the first block where any needs one."""
-    for block in column.blocks:
+    for block in column.texts:
         if "." in block or "," in block or not block.isascii():
             votes: Counter[str] = Counter()
             for cell_shape, count in Counter(shape(_widened(block)).split(END)).items():

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import json
 import re
 from collections.abc import Iterable, Iterator
 
@@ -58,6 +59,8 @@ def _characters(chunks: Iterator[bytes], source: Source) -> Iterator[str]:
             raise source.error("this is not a text, Parquet or xlsx file.")
         yield text
         yield from map(lines.decode, chunks)
+        if source.resumable:
+            decoder.reset()  # It may hold half a character, of a line that is still being written.
         yield lines.decode(b"", final=True)
     except UnicodeError as error:
         raise source.error(
@@ -89,8 +92,18 @@ def _whole_lines(pieces: Iterable[str], source: Source) -> Iterator[str]:
             rest, line, length = [], line + piece.count("\n"), 0
         rest.append(tail)
         length += len(tail)
-    if length:
+    if length and (not source.resumable or _is_closed("".join(rest))):
         yield "".join([*rest, "\n"])
+    elif length:
+        source.warn(f"line {line} has no end yet, so it waits for the next run.")
+
+
+def _is_closed(line: str) -> bool:
+    """Say whether a line is seen to be whole without its end, as JSON is by its brackets."""
+    try:
+        return line.strip() in ("", "}", "]") or isinstance(json.loads(line), dict | list)
+    except (ValueError, RecursionError):
+        return False
 
 
 def _code_page(block: str) -> str:

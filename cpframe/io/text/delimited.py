@@ -7,16 +7,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, pairwise
 
-import numpy as np
-
 from cpframe.io.source import Source, quote
-from cpframe.io.table import Column, Row, Table, check_width, shape
+from cpframe.io.table import Row, Table, check_width, shape
 from cpframe.io.text.body import Body
 from cpframe.io.text.decimals import decimal_marks
 from cpframe.io.text.layout import HEAD, is_data, is_remark
+from cpframe.io.text.plain import Parser
 
 _DELIMITERS = "\t;|,"  # On a tie the comma loses, as it also occurs inside numbers.
 _UNDELIMITED = "\0"  # Decoding has removed it.
+_WORTH_PARSING = 20  # lines, below which calling pandas costs more than it saves
 _LIVE_HEAD = 5  # rows of data that a live input gathers before its layout is judged
 
 
@@ -26,24 +26,32 @@ def read_delimited(blocks: Iterator[str], source: Source) -> Iterator[Table]:
     declared = re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE)
     if declared:
         text, line = text[declared.end() :], 2
-    lines = text.split("\n", HEAD)[:-1]
+    lines = text.split("\n", HEAD + (source.hints.header or 0))[:-1]
     delimiter = source.hints.delimiter or (declared[1] if declared else _sniff(lines, source))
     source.delimiter = delimiter
     # Parsing row by row is slow, so only the head is sure to get it.
     cut = sum(map(len, lines)) + len(lines)
     blocks = chain(filter(None, [text[cut:]]), blocks)
     rows, line = _parse(text[:cut], line, blocks, source)
-    body = Body(rows[:HEAD], source)
-    yield body.take(rows)
-    for block in blocks:
-        table = _split(block, line, body, delimiter)
+    body = Body(rows[: len(lines)], source)
+    yield (head := body.take(rows))
+    parser = Parser(head, body.layout.kinds, source)
+    while not body.ended and (block := next(blocks, "")):
+        table = parser.parse(block, line) if _is_regular(block, body, delimiter) else None
         if table is None:
             rows, line = _parse(block, line, blocks, source)
-            yield body.take(rows)
+            table = body.take(rows)
         else:
             line += len(table.lines)
-            yield table
+        yield table
     body.close()
+
+
+def _is_regular(block: str, body: Body, delimiter: str) -> bool:
+    if delimiter == " " or not delimiter.isascii() or block.count("\n") < _WORTH_PARSING:
+        return False
+    last = block[block.rfind("\n", 0, -1) + 1 : -1]
+    return body.is_plain(block, Row(0, _cells(last, delimiter)), delimiter)
 
 
 def _head(blocks: Iterator[str], source: Source) -> str:
@@ -51,7 +59,7 @@ def _head(blocks: Iterator[str], source: Source) -> str:
     text, needed = "", 1 if "names" in source.settled else _LIVE_HEAD
     for block in blocks:
         text += block
-        if text.count("\n") >= HEAD or len(text) > 2**22:
+        if text.count("\n") >= HEAD + (source.hints.header or 0) or len(text) > 2**22:
             break
         if source.live:
             cells = (re.split(r"[\t;|, ]", line.replace('"', "")) for line in text.split("\n"))
@@ -152,19 +160,3 @@ def _check_span(cells: Sequence[str], first: int, last: int, source: Source) -> 
         pieces = inner.split(delimiter)
         if len(pieces) >= len(cells) and any(map(is_data, pieces)):
             source.warn(f"quotes make one row of lines {first} to {last}. Is one stray?", "span")
-
-
-def _split(block: str, line: int, body: Body, delimiter: str) -> Table | None:
-    """Return a block with no quotes and no odd rows, several times as fast as `_parse`."""
-    if '"' in block or delimiter == " " or not delimiter.isascii():
-        return None
-    if not body.is_plain(block, delimiter):
-        return None
-    width, characters = len(body.names), np.frombuffer(block.encode("ascii", "replace"), np.uint8)
-    breaks = characters[(characters == ord(delimiter)) | (characters == ord("\n"))] == ord("\n")
-    size = int(breaks.sum())
-    if len(breaks) != size * width or not breaks[width - 1 :: width].all():
-        return None
-    cells = block[:-1].replace("\n", delimiter).split(delimiter)
-    columns = [Column.of(name, cells[j::width]) for j, name in enumerate(body.names)]
-    return Table(columns, np.arange(line, line + size))

@@ -3,16 +3,25 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import zip_longest
 from typing import NamedTuple
 
-from cpframe.io.names import names_time
+from cpframe.io.names import names_time, names_total
 from cpframe.io.source import Source
 from cpframe.io.table import MISSING, Row, shape
 from cpframe.io.text.decimals import is_number
 from cpframe.io.text.spelling import spelling
+from cpframe.io.text.units import shared_unit, split_unit
 
 HEAD = 1000  # rows among which the table must begin
-_UNIT = re.compile(r"[(\[].*[)\]]|.*[°%/].*|units?|utc|yyyy.*|[kmµ]?[gmsvwa]|[hk]?pa|k?wh", re.I)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[°%/²³].*|units?|utc|yyyy.*|hh:mm.*|[kmµu]?[gmsvwal]|[hk]?pa|[km]?wh|k?hz|m?bar"
+    r"|deg\w* ?[cfk]?|celsius|kelvin|(milli)?(volt|amp|watt|meter|metre|second)s?|pp[mb]|psi|rpm"
+    r"|(?-i:TS|RN|[CFK])",
+    re.IGNORECASE,
+)
+# How a logger made each column, or the type that an export gives it.
+_METHOD = re.compile(r"avg|smp|tot|min|max|std|(u?int|float)\d*|double|long|string", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -24,20 +33,32 @@ class Layout(NamedTuple):
         The index of the header, if there is one, and that of the first row of data.
     kinds
         For each column, the `cell_kind` of most of its cells.
+    measured
+        The columns whose numbers are written with a unit.
     """
 
     header: int | None
     first: int
     kinds: str
+    measured: frozenset[int]
+
+    def kinds_of(self, cells: Sequence[str]) -> str:
+        """Return the kind of each cell. 5m is a number in a measured column, and else a name."""
+        kinds = list(map(cell_kind, cells))
+        for j in self.measured:
+            if j < len(cells) and split_unit(cells[j].strip())[1]:
+                kinds[j] = "n"
+        return "".join(kinds)
 
 
+@lru_cache(maxsize=4096)  # Finding the layout asks several times about each cell of the head.
 def cell_kind(cell: str) -> str:
     """Return "-" for a missing cell, "n" for a number, "t" for a time and "w" for words."""
     return _kind(shape(cell.strip()))
 
 
 def is_data(cell: str) -> bool:
-    return cell_kind(cell) in "nt"
+    return cell_kind(cell) in "nt" or bool(split_unit(cell.strip())[1])
 
 
 def is_remark(text: str) -> bool:
@@ -53,21 +74,52 @@ def _kind(cell_shape: str) -> str:
 
 def find_layout(rows: Sequence[Row], source: Source) -> Layout:
     """Judge the first rows of a file, which are trimmed and not empty."""
-    kinds = ["".join(map(cell_kind, row.cells)) for row in rows]
-    late = [kind for kind in kinds if kind.strip("w-")]
-    late = late[len(late) // 2 :]
-    width = max(map(len, late), default=0)
-    columns = zip(*(kind.ljust(width, "-") for kind in late), strict=True)
-    usual = "".join(max("ntw", key=c.count) if set(c) != {"-"} else "-" for c in columns)
     line = source.hints.header
-    if line is None:
-        return Layout(*_find_header(rows, kinds, usual), usual)
-    if line == 0:
-        return Layout(None, 0, usual)
-    for i, row in enumerate(rows):
-        if row.line == line:
-            return Layout(i, i + 1, usual)
-    raise source.error(f"there is no header here, or it is past the first {HEAD:,} rows.", line)
+    named = next((i for i, row in enumerate(rows) if row.line == line), None)
+    if line and named is None:
+        raise source.error("there is no header here.", line)
+    sample = _first_table(rows[named or 0 :])
+    late = [row.cells for row in sample if any(map(is_data, row.cells))]
+    late = late[len(late) // 2 :]
+    columns = list(zip_longest(*late[:50], fillvalue=""))
+    measured = frozenset(j for j, cells in enumerate(columns) if shared_unit(cells))
+    layout = Layout(named, 0 if named is None else named + 1, "", measured)
+    columns = list(zip_longest(*map(layout.kinds_of, late), fillvalue="-"))
+    usual = "".join(max("ntw", key=c.count) if set(c) != {"-"} else "-" for c in columns)
+    if line is not None:
+        return layout._replace(kinds=usual)
+    kinds = [layout.kinds_of(row.cells) for row in sample]
+    return Layout(*_find_header(sample, kinds, usual), usual, measured)
+
+
+def stated_units(names: Sequence[str], rows: Sequence[Row], kinds: str) -> dict[str, str]:
+    """Return the units of the numeric columns, if one of the rows under the header gives them."""
+    cells = next((row.cells for row in rows if any(map(_UNIT.fullmatch, row.cells))), [])
+    return {
+        name: re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell)
+        for name, cell, kind in zip(names, cells, kinds, strict=False)
+        if kind == "n" and cell_kind(cell) == "w"
+    }
+
+
+def _first_table(rows: Sequence[Row]) -> Sequence[Row]:
+    """Return the rows up to where a second table may begin, whose columns would mislead."""
+    kinds = [
+        "".join("n" if is_data(c) and cell_kind(c) == "w" else cell_kind(c) for c in row.cells)
+        for row in rows
+    ]
+    last = next((kind for kind in reversed(kinds) if kind.strip("w-")), "")
+    run = 0
+    for i, kind in enumerate(kinds):
+        if kind.strip("w-"):
+            # Details above a table, such as "Rows,40", open with a word where its rows do not.
+            is_row = kind[0] != "w" or last[0] == "w" or ("t" in kind and "n" in kind)
+            run += is_row
+        elif run >= 3 and kind.count("w") >= 2 and not is_remark(rows[i].cells[0]):
+            return rows[:i]
+        elif run < 3:
+            run = 0
+    return rows
 
 
 def _find_header(rows: Sequence[Row], kinds: list[str], usual: str) -> tuple[int | None, int]:
@@ -88,6 +140,7 @@ def _find_header(rows: Sequence[Row], kinds: list[str], usual: str) -> tuple[int
     wordy = [
         i for i in range(first) if "w" in kinds[i] and labels.isdisjoint(enumerate(rows[i].cells))
     ]
+    wordy = [i for i in wordy if not (kinds[i].strip("w-") and names_total(rows[i].cells[0]))]
     wide = [i for i in wordy if len(usual.strip("-")) == 1 or filled[i] > 1 or not rows[i].cells[0]]
     clean = [i for i in wide if not kinds[i].strip("w-")]
     # Names may be numbers, as in "time,1,2,3"; but under a full header such a row is bad data.
@@ -99,11 +152,14 @@ def _find_header(rows: Sequence[Row], kinds: list[str], usual: str) -> tuple[int
     return None, max((i + 1 for i in wordy if i not in wide), default=0)
 
 
-def _merit(cells: Sequence[str], width: int) -> tuple[bool, bool, bool, int]:
+def _merit(cells: Sequence[str], width: int) -> tuple[bool, bool, float, bool, int]:
     """Rank a row as the header, against a row of units, of groups or of export details."""
     names = [cell for cell in cells if cell]
-    units = 2 * sum(bool(_UNIT.fullmatch(name)) for name in names) >= len(names)
-    return 2 * len(cells) > width, any(map(names_time, names)), not units, len(set(names))
+    units = sum(bool(_UNIT.fullmatch(name) or _METHOD.fullmatch(name)) for name in names)
+    # One name in a long header may well look like a unit.
+    share = units / len(names) if 4 * units > len(names) else 0.0
+    fits = len(names) <= width
+    return 2 * len(cells) > width, any(map(names_time, names)), -share, fits, len(set(names))
 
 
 def _is_default_header(rows: Sequence[Row]) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
-_MONTH = {name[:n]: m for m, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
+MONTH = {name[:n]: m for m, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, 9)}
 _FILLERS = {name[:n] for name in _WEEKDAYS.split() for n in (3, 4, 5, 9)}
 _FILLERS |= {"t", "at", "of", "st", "nd", "rd", "th", "m", *"年月日년월일"}
 
@@ -76,7 +76,7 @@ def spelling(shape: str) -> Spelling | None:
     tokens = list(_TOKEN.finditer(shape.lower()))
     numbers = [token.span() for token in tokens if token[0][0] == "0"]
     words = [token[0] for token in tokens if token[0][0] != "0" and token[0] not in _FILLERS]
-    month = _MONTH.get(words[0], 0) if len(words) == 1 else 0
+    month = MONTH.get(words[0], 0) if len(words) == 1 else 0
     if words and not month and words != ["q"]:
         return None
     sizes = "".join({1: "n", 2: "n", 4: "Y"}.get(stop - start, "?") for start, stop in numbers)

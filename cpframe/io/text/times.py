@@ -1,7 +1,6 @@
 """Reading written dates and times, a whole column at a time."""
 
 import datetime
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -29,7 +28,7 @@ _YEAR_MONTH_DAY = dict(zip(DATE_ORDERS, ([2, 1, 0], [2, 0, 1], [0, 1, 2]), stric
 
 def read_times(column: Column, dated: bool, source: Source) -> tuple[pd.Index, Array]:
     """Return written dates, or times of day unless `dated`, and which cells are bad."""
-    blocks = [_fields(block, dated, source) for block in column.blocks]
+    blocks = [_fields(block, dated, source) for block in column.texts]
     offsets, nanoseconds, valid = (
         np.concatenate([fields[name] for fields in blocks])
         for name in ("offset", "nanoseconds", "valid")
@@ -144,7 +143,7 @@ def _in_best_order(blocks: list[Array], column: Column, source: Source) -> tuple
             del fitting["year-first"]
     order, days = next(iter(fitting.items()))
     if not all(np.array_equal(days, other) for other in fitting.values()):
-        example = next(islice(column.cells(), int(is_open.argmax()), None))
+        example = column.at(int(is_open.argmax()))
         raise source.error(
             f"dates like {quote(example)} are ambiguous: every one fits {' and '.join(fitting)} "
             f"order. Pass {' or '.join(source.flag('dates', order) for order in fitting)}.",

@@ -1,0 +1,134 @@
+"""InfluxDB: the annotated CSV of Flux, and the JSON of InfluxQL."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from cpframe.io.exports.series import Series, failure, instants, said
+from cpframe.io.source import Source, listing
+
+CSV_OPENING = re.compile(
+    r"\s*(?:#(?:group|datatype|default),.*\n)*(?:,?result,table,(?:.*,)?_[a-z]|,?error,reference\b)"
+    r"|\s*(?:#(?:group|datatype|default),.*\n)+,"
+)
+_BOOKKEEPING = {"", "result", "table", "_start", "_stop"}
+_TRUTH = {"true": "1", "false": "0"}
+
+
+def matches(document: Any) -> bool:
+    results = document.get("results") if isinstance(document, dict) else None
+    first = results[0] if isinstance(results, list) and results else None
+    return isinstance(first, dict) and "statement_id" in first
+
+
+def read(document: Any, source: Source) -> Iterator[Series]:
+    for result in document["results"]:
+        if "error" in result:
+            _failed(
+                any("series" in other for other in document["results"]), result["error"], source
+            )
+        for entry in result.get("series", ()):
+            if entry.get("partial") or result.get("partial"):
+                source.warn("InfluxDB says that its answer is partial.")
+            table = pd.DataFrame(entry.get("values"), columns=entry["columns"], dtype=object)
+            stamps = table.pop("time").tolist()
+            size = len(str(stamps[0])) if stamps else 0  # With epoch=, only this shows the unit.
+            times = instants(
+                stamps, "s" if size < 12 else "ms" if size < 15 else "us" if size < 18 else "ns"
+            )
+            table = table.fillna("").astype(str)
+            tags = [name for name in table if _numbers(table[name]) is None]
+            labels = {"_measurement": entry.get("name", "")} | entry.get("tags", {})
+            yield from _series(table, times, tags, labels, source)
+
+
+def read_csv(text: str, source: Source) -> Iterator[Series]:
+    blocks = list(_blocks(text, source))
+    pieces: dict[str, list[Series]] = {}
+    for notes, table in blocks:
+        if list(table)[-2:] == ["error", "reference"] and "table" not in table:
+            _failed(bool(pieces), said(*table.iloc[0, -2:]) if len(table) else "error", source)
+        elif len(table):
+            for series in _flux(notes, table, source):
+                pieces.setdefault(series.name, []).append(series)
+    for first, *more in pieces.values():  # A window, or a change of type, starts a new table.
+        values = [value for piece in (first, *more) for value in piece.values]
+        yield first._replace(times=first.times.append([m.times for m in more]), values=values)
+
+
+def _failed(partly: bool, reason: str, source: Source) -> None:
+    if not partly:
+        raise failure(source, reason)
+    source.warn(f"the answer is partial. InfluxDB says: {said(reason)}.")
+
+
+def _blocks(text: str, source: Source) -> Iterator[tuple[dict[str, dict[str, str]], pd.DataFrame]]:
+    """Yield the annotations and the rows under each header."""
+    reader = csv.reader(io.StringIO(text + "\n"))
+    notes: list[list[str]] = []
+    rows: list[list[str]] = []
+    for cells in reader:
+        is_note = bool(cells) and cells[0].startswith("#")
+        if rows and (is_note or not any(cells) or cells == rows[0]):
+            named = {note[0]: dict(zip(rows[0][1:], note[1:], strict=False)) for note in notes}
+            yield named, pd.DataFrame(rows[1:], columns=rows[0], dtype=object)
+            notes, rows = notes if cells == rows[0] else [], []
+        if rows and len(cells) != len(rows[0]):
+            problem = f"the row has {len(cells)} of {len(rows[0])} cells. Was the answer cut short?"
+            raise source.error(problem, reader.line_num)
+        if any(cells):
+            (notes if is_note else rows).append(cells)
+
+
+def _flux(notes: Mapping[str, Any], table: pd.DataFrame, source: Source) -> Iterator[Series]:
+    for name, default in notes.get("#default", {}).items():
+        if default:
+            table[name] = table[name].replace("", default)
+    types, grouped = notes.get("#datatype", {}), notes.get("#group", {})
+    dated = [
+        name for name in types if types[name].startswith("dateTime") and name not in _BOOKKEEPING
+    ]
+    time = next((name for name in ("_time", *dated, "_stop") if name in table), None)
+    if time is None:
+        raise source.error("a table of the answer has no _time. Keep that column in the query.")
+
+    def is_tag(name: str) -> bool:
+        if name == "_value" or name in types:
+            return name != "_value" and (types[name] == "string" or grouped.get(name) == "true")
+        return "_value" in table or _numbers(table[name]) is None
+
+    used = [name for name in table if name not in {time, *dated, *_BOOKKEEPING}]
+    # The name of a result, as yield() gives it, tells the answers to two queries apart.
+    used += ["result"] * ("result" in table and not table["result"].isin(["", "_result"]).all())
+    tags = [name for name in used if name == "result" or is_tag(name)]
+    yield from _series(table[used], instants(table[time].tolist(), "ns"), tags, {}, source)
+
+
+def _series(
+    table: pd.DataFrame,
+    times: pd.DatetimeIndex,
+    tags: list[str],
+    shared: Mapping[str, str],
+    source: Source,
+) -> Iterator[Series]:
+    """Yield a series for each combination of tags, and each of the other columns."""
+    for _, rows in table.groupby(tags, sort=False) if tags else [((), table)]:
+        labels = {**shared, **{tag: cell for tag in tags if (cell := rows[tag].iloc[0])}}
+        measurement, field = labels.pop("_measurement", ""), labels.pop("_field", "")
+        for name in table.columns.drop(tags):
+            metric = ".".join(filter(None, [measurement, field if name == "_value" else name]))
+            if (values := _numbers(rows[name])) is None:
+                source.warn(f"{listing([metric or name])} does not hold numbers, and was left out.")
+            else:
+                yield Series(metric, labels, times[rows.index], values)
+
+
+def _numbers(cells: pd.Series) -> Any:
+    try:
+        return [float(_TRUTH.get(cell.lower(), cell) or "nan") for cell in cells.tolist()]
+    except ValueError:
+        return None
