@@ -88,7 +88,7 @@ def _page(title: str, opening: Element | None, series: list[tuple[str, Result]])
     columns = _MOST_COLUMNS // max(len(series), 1)
     # The worse a series, the larger its share. No result needs more than six panels a column.
     weights = [1 + 8 // (k + 1) for k in range(len(series))]
-    needs = [6 * result.data.values.size + 100 for result in results]
+    needs = [6 * max(result.data.values.size, len(result.data)) + 100 for result in results]
     while True:
         lines = shared_out(allowance // _ROWS_A_LINE, [len(r.events) for r in results], weights)
         shares, sections, content = shared_out(allowance, needs, weights), [], []

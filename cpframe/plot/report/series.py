@@ -44,7 +44,8 @@ def series_content(result: Result, allowance: int, columns: int, listed: Array) 
     chosen = panels.worst_columns(result)[:columns]
     others = [*panels.method_panels(result), panels.score_panel(result)]
     weights = [4 if len(affected[j]) else 2 for j in chosen] + [1] * len(others)
-    shares = iter(shared_out(allowance, [len(result.data.values)] * len(weights), weights))
+    needs = [max(len(result.data.values), len(index))] * len(weights)
+    shares = iter(shared_out(allowance, needs, weights))
     drawn = []
     for j in chosen:
         rows = np.flatnonzero(np.isin(marked, affected[j]))
