@@ -78,7 +78,7 @@ def draw_column(axes: Axes, result: Result, x: Array, column: int) -> None:
     at, curves = x[panel.steps], panel.curves
     values = curves["value"]
     dots = result.data.offsets is not None or len(x) < 60 or np.isnan(values).mean() > 0.2
-    marker, colour = "." if dots else "", CROWD if len(at) > 2 * BUCKETS else DATA
+    marker, colour = "." if dots else "", CROWD if len(at) > 4 * BUCKETS else DATA
     axes.plot(*line(at, values), color=colour, label="data", marker=marker, ms=3, linewidth=0.7)
     _band(axes, panel, x, "expected range")
     if "model" in curves:

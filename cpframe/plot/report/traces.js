@@ -144,7 +144,7 @@ function curveTraces(panel, axis, rows, range, pixels) {
       line: { color, width, simplify: false },
     };
   };
-  const [sparse, crowded] = [rows.length < pixels / 6, rows.length > 1.5 * pixels];
+  const [sparse, crowded] = [rows.length < pixels / 6, rows.at(-1) - rows[0] > 8 * pixels];
   const colour =
     { data: crowded ? INK.crowd : INK.data, score: INK.score }[panel.role] ?? INK.model;
   const main = curve(panel.role, value, colour, rows.length < pixels ? 1.3 : 0.8);
