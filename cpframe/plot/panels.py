@@ -10,7 +10,7 @@ from cpframe.data.arrays import Array
 from cpframe.data.result import Result
 from cpframe.plot.wording import label
 
-_WIDTH = 2.0  # standard deviations on each side of the expected value, if no range is given
+_WIDTH = 3.0  # standard deviations on each side of the expected value, if no range is given
 _CURVES = {
     "trend": "trend",
     "shifts": "shifts",
@@ -88,7 +88,7 @@ def data_panel(result: Result, column: int, events: pd.DataFrame) -> Panel:
         expected, scale = detail("predicted_mean"), np.sqrt(variance.clip(0))
     if (lower is None or upper is None) and expected is not None and scale is not None:
         lower, upper = expected - _WIDTH * scale, expected + _WIDTH * scale
-    precedent = _laid_over(values, events) if data.offsets is None else None
+    precedent = _laid_over(values, model, events) if data.offsets is None else None
     title = "value" if data.columns == (0,) else label(data.columns[column], 200)
     curves = _present(values, lower, upper, model=model, precedent=precedent)
     return Panel(title, "data", steps, curves, name)
@@ -160,13 +160,19 @@ def _finite(values: Array) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _laid_over(values: Array, events: pd.DataFrame) -> Array | None:
-    """Return a curve that is each event's precedent during that event, and NaN elsewhere."""
+def _laid_over(values: Array, model: Array | None, events: pd.DataFrame) -> Array | None:
+    """Return a curve that is each event's precedent during that event, and NaN elsewhere.
+
+    It is moved by the drift of the model between the two, or it could lie far from the event.
+    """
     starts = precedents(events, len(values))
     if not (starts >= 0).any():
         return None
     curve = np.full(len(values), np.nan)
     for first, last, start in zip(*extents(events), starts, strict=True):
         if start >= 0:
-            curve[first : last + 1] = values[start : start + last + 1 - first]
+            here, there = slice(first, last + 1), slice(start, start + last + 1 - first)
+            drift = np.empty(0) if model is None else model[here] - model[there]
+            drift = drift[np.isfinite(drift)]
+            curve[here] = values[there] + (drift.mean() if len(drift) else 0.0)
     return curve

@@ -120,10 +120,11 @@ def _odd_shapes(result: Result, shown: list[int]) -> list[tuple[int, int]]:
 
 def _close_up(axes: Axes, result: Result, row: int, column: int) -> None:
     """Draw an event against its precedent, which the whole series is too wide to show."""
-    event, values = result.events.iloc[row], result.data.values[:, column]
+    event = result.events.iloc[row]
+    curves = panels.data_panel(result, column, result.events.take([row])).curves
     steps = np.arange(max(event["stop"] - event["start"], 1))
-    for start, colour in ((event["precedent"], PRECEDENT), (event["start"], DATA)):
-        axes.plot(*line(steps, values[int(start) + steps]), color=colour, linewidth=1.1)
+    for key, colour in (("precedent", PRECEDENT), ("value", DATA)):
+        axes.plot(*line(steps, curves[key][event["start"] + steps]), color=colour, linewidth=1.1)
     title = f"The event at {label(moment(event['start_time']))}"
     axes.set_title(title, loc="left", fontsize="medium", parse_math=False, usetex=False)
     axes.set_xlabel("steps into the event")

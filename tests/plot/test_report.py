@@ -115,12 +115,22 @@ def test_rounding_never_shows(level, unit):
     assert np.array_equal(unpack(pack(rounded(x.round()))), x.round(), equal_nan=True)
 
 
-def test_the_range_is_the_searchs_own_or_two_scales_wide(told):
+def test_the_range_is_the_searchs_own_or_three_scales_wide(told):
     ones = np.ones(300)
-    for given, limits in [({}, (-5, 7)), ({"lower": ones / 2, "upper": 9 * ones}, (0.5, 9))]:
+    for given, limits in [({}, (-8, 10)), ({"lower": ones / 2, "upper": 9 * ones}, (0.5, 9))]:
         [series] = content(to_html(told(X, expected=ones, scale=3 * ones, **given)))
         curves = series["panels"][0]["curves"]
         assert (curves["lower"][5], curves["upper"][5]) == limits
+
+
+def test_a_precedent_is_moved_by_the_drift_since(told):
+    drift, event = (
+        np.arange(300) / 3,
+        cp.Event("collective", 200, 220, 1.0, "", extras={"precedent": 50.0}),
+    )
+    [series] = content(to_html(told(X + drift, event, expected=drift)))
+    drawn = series["panels"][0]["curves"]["precedent"]
+    assert drawn[200:220] == pytest.approx(X[50:70] + drift[200:220])
 
 
 def test_details_of_a_stranger_that_only_share_a_name_are_passed_over(told):
