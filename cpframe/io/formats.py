@@ -14,13 +14,14 @@ from itertools import chain, count
 from pathlib import Path
 from typing import IO, Any
 
-from cpframe.io.exports import text_export
+from cpframe.io.exports import read_rows, system_of
 from cpframe.io.json import is_json, read_json
 from cpframe.io.parquet import read_parquet
 from cpframe.io.source import Source
 from cpframe.io.table import Table
 from cpframe.io.text.decoding import decode
-from cpframe.io.text.delimited import read_delimited
+from cpframe.io.text.delimited import Delimited
+from cpframe.io.text.layout import is_remark
 from cpframe.io.workbook import read_workbook
 from cpframe.messages.progress import tracked
 
@@ -101,12 +102,13 @@ def _from_text(blocks: Iterator[str], source: Source) -> Iterator[Table]:
     first = ""
     for block in blocks:
         first += block
-        if not block.isspace():
+        if not all(is_remark(line) for line in block.split("\n", 99) if line.strip()):
             break
     if first.lstrip()[:14].lower().startswith(("<!doctype", "<html", "<?xml")):
         raise source.error("this is a web page or XML, not a table.")
-    if read_export := text_export(first):
-        yield read_export("".join([first, *blocks]), source)
+    if is_json(first):
+        yield from read_json(chain([first], blocks), source)
     elif first.strip():
-        reader = read_json if is_json(first) else read_delimited
-        yield from reader(chain([first], blocks), source)
+        text = Delimited(chain([first], blocks), source)
+        system = system_of(text.head)
+        yield from [read_rows(text.rows(), system, source)] if system else text.tables()

@@ -153,7 +153,9 @@ class Source:
         except (CpframeError, MemoryError, Warning, KeyboardInterrupt, SystemExit, GeneratorExit):
             raise
         except BaseException as error:  # A panic in a Rust library is not an Exception.
-            reason = printable(f"it lacks {error}" if type(error) is KeyError else error)[:300]
+            reason = printable(
+                f"it lacks {error}" if type(error) is KeyError else str(error).partition("\n")[0]
+            )
             raise self.error(f"this is not a readable {kind} file ({reason}).{advice}") from error
 
 

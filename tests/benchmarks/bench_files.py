@@ -4,8 +4,11 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
+from functools import partial
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pandas as pd
 from measure import best_time, report
@@ -26,9 +29,9 @@ print(rows, time.process_time() - begun, peak() - before)
 
 
 def series(start, rows):
-    time = pd.Timestamp("2024-01-13") + pd.to_timedelta(np.arange(start, start + rows), unit="s")
+    times = pd.Timestamp("2024-01-13") + pd.to_timedelta(np.arange(start, start + rows), unit="s")
     values = np.random.default_rng(start).normal(1000, 100, rows).round(4)
-    return pd.DataFrame({"time": time, "value": values})
+    return pd.DataFrame({"time": times, "value": values})
 
 
 def write_csv(path, rows):
@@ -60,23 +63,61 @@ def growth(folder, sizes):
         earlier = seconds, memory
 
 
+def processor_times(*calls, repeats=3):
+    """Return the least processor time of each call, taken in turns, and what each returned."""
+    times, results = np.empty((repeats, len(calls))), [None] * len(calls)
+    for turn, i in np.ndindex(times.shape):
+        begun = time.process_time()
+        results[i] = calls[i]()
+        times[turn, i] = time.process_time() - begun
+    return times.min(axis=0), results
+
+
 def forms(folder, rows=10**6):
     frame, clean = series(0, rows), folder / f"{rows}.csv"
     german, lines = folder / "german.csv", folder / "rows.jsonl"
     frame.to_csv(german, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M:%S", index=False)
     frame.to_json(lines, orient="records", lines=True, date_format="iso")
     told = {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M:%S"}
+    dated = {"index_col": 0, "parse_dates": True}
     for title, path, peer in [
-        ("clean CSV", clean, lambda: pd.read_csv(clean, parse_dates=["time"])),
-        ("German CSV", german, lambda: pd.read_csv(german, parse_dates=["time"], **told)),
-        ("JSON Lines", lines, lambda: pd.read_json(lines, lines=True)),
+        ("clean CSV", clean, lambda: pd.read_csv(clean, **dated)),
+        ("German CSV", german, lambda: pd.read_csv(german, **dated, **told)),
+        ("JSON Lines", lines, lambda: pd.read_json(lines, lines=True).set_index("time")),
     ]:
-        ours, mine = best_time(lambda path=path: cp.read(path), repeats=1, warm=False)
-        theirs, other = best_time(peer, repeats=1, warm=False)
-        assert (mine.index == pd.to_datetime(other["time"])).all()
+        repeats, target = (3, 1) if path == clean else (1, None)
+        (ours, theirs), (mine, other) = processor_times(
+            partial(cp.read, path), peer, repeats=repeats
+        )
+        assert (mine.index == pd.to_datetime(other.index)).all()
         assert np.allclose(mine["value"], other["value"])
         work = f"Time to read 10⁶ rows of {title}, over pandas told the form"
-        report(work, ours / theirs, "×", note=f"{ours:.2f} s")
+        report(work, ours / theirs, "×", at_most=target, note=f"{ours:.2f} s")
+
+
+@attrs.frozen(kw_only=True)
+class Highest(cp.Search):
+    """A search that takes next to no time."""
+
+    name, finds = "highest", "anomalies"
+
+    def run(self, data):
+        top = int(data.values[:, 0].argmax())
+        return [cp.Event("point", top, top + 1, 1.0, "highest")], {}
+
+
+def fleet(count=2000, steps=500):
+    table = series(0, count * steps).assign(sensor=np.tile(np.arange(count), steps))
+    each = [cp.Observations(rows.set_index("time")["value"]) for _, rows in table.groupby("sensor")]
+    search = Highest()
+    (ours, floor), (events, _) = processor_times(
+        lambda: cp.detect_many(table, search, by="sensor", jobs=1),
+        lambda: [len(search.detect(data).events) for data in each],
+        repeats=2,
+    )
+    assert len(events) == count
+    work = "detect_many with a trivial search, over that search alone"
+    report(work, ours / floor, "×", note=f"{(ours - floor) / count * 1e3:.2f} ms more a series")
 
 
 def start_up(folder):
@@ -98,6 +139,7 @@ def main(large=False):
         start_up(Path(name))
         growth(Path(name), [10**5, 10**6, 10**7] if large else [10**5, 10**6])
         forms(Path(name))
+    fleet()
 
 
 if __name__ == "__main__":

@@ -94,6 +94,8 @@ LABELLED = {
     "influxql in ms": influxql([s * 10**3 for s in SECONDS]),
     "influxql in ns": influxql([s * 10**9 for s in SECONDS]),
     "flux": FLUX,
+    "flux saved again": FLUX.replace(",", '";"').replace("\r\n", '"\n"').join('""'),
+    "prometheus under a remark": "// cpu\n" + json.dumps(prometheus()),
     "flux without annotations": HEADER + flux("a", 0, A) + flux("b", 1, B),
     "flux in two schemas": f"{NOTES}{HEADER}{flux('a', 0, A)}\r\n{NOTES}{HEADER}{flux('b', 1, B)}",
     "flux pivoted": FLUX.replace("_value,_field", "cpu,_measurement")

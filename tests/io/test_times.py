@@ -60,9 +60,11 @@ def test_epochs(read, unit):
     assert read(table(counts, "ts")).index.tolist() == expected.tolist()
 
 
-def test_spreadsheet_days(read):
+@pytest.mark.parametrize("name", ["Date", "time"])
+def test_spreadsheet_days(read, name):
     days = (TIMES - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
-    assert read(table([f"{day:.8f}" for day in days], "Date")).index.tolist() == TIMES.tolist()
+    assert read(table([f"{day:.8f}" for day in days], name)).index.tolist() == TIMES.tolist()
+    assert read(table(45_000 + np.arange(9) / 10)).index[1] == 45_000.1
 
 
 def test_offsets(read):

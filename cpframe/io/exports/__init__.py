@@ -1,12 +1,13 @@
 """The answers of monitoring systems, each of which holds several labelled series."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from cpframe.io.exports import cloudwatch, grafana, influx, prometheus
 from cpframe.io.exports.series import as_table, failure
 from cpframe.io.source import Source
-from cpframe.io.table import Table
+from cpframe.io.table import Row, Table
+from cpframe.io.text.layout import is_remark
 
 _SYSTEMS: dict[str, Any] = {
     "Prometheus": prometheus,
@@ -42,14 +43,17 @@ def read_answers(documents: Sequence[Any], source: Source) -> Table:
         return as_table([list(system.read(page, source)) for page in documents], title, source)
 
 
-def text_export(opening: str) -> Callable[[str, Source], Table] | None:
-    """Return the reader for a system's own kind of CSV, if text opens like one."""
-    for title, system in (("InfluxDB", influx), ("CloudWatch", cloudwatch)):
-        if system.CSV_OPENING.match(opening):
+def system_of(head: Sequence[Row]) -> str | None:
+    """Return the system whose own kind of CSV opens with these rows, if there is one."""
+    rows = [[cell.strip() for cell in row.cells] for row in head[:30] if any(row.cells)]
+    return next(
+        (title for title in ("InfluxDB", "CloudWatch") if _SYSTEMS[title].opens(rows)), None
+    )
 
-            def read(text: str, source: Source, title: str = title) -> Table:
-                with source.damage_reported(title):
-                    return as_table([list(_SYSTEMS[title].read_csv(text, source))], title, source)
 
-            return read
-    return None
+def read_rows(rows: Iterable[Row], title: str, source: Source) -> Table:
+    """Return the series in the rows of a system's own kind of CSV."""
+    trimmed = (Row(row.line, list(map(str.strip, row.cells))) for row in rows)
+    filled = [row for row in trimmed if any(row.cells) and not is_remark(row.cells[0])]
+    with source.damage_reported(title):
+        return as_table([list(_SYSTEMS[title].read_rows(filled, source))], title, source)

@@ -1,18 +1,15 @@
 """CloudWatch: the JSON of GetMetricData and GetMetricStatistics, and the console's CSV."""
 
-import csv
-import io
-import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
 from cpframe.io.exports.series import Series, failure, instants, said
 from cpframe.io.source import Source, quote
+from cpframe.io.table import Row
 
-CSV_OPENING = re.compile(r'\s*"?Id"?,.*\n"?StatusCode"?,')
 _UNITS = {"Percent": "%", "Seconds": "s", "Milliseconds": "ms", "None": "", "Count": ""}
 
 
@@ -40,8 +37,12 @@ def read(document: Any, source: Source) -> Iterator[Series]:
     )
 
 
-def read_csv(text: str, source: Source) -> Iterator[Series]:
-    rows = [row for row in csv.reader(io.StringIO(text)) if any(row)]
+def opens(rows: Sequence[list[str]]) -> bool:
+    return [cells[0] for cells in rows[:2]] == ["Id", "StatusCode"]
+
+
+def read_rows(given: Sequence[Row], source: Source) -> Iterator[Series]:
+    rows = [row.cells for row in given]
     facts = {row[0]: row[1:] for row in rows if not row[0][:1].isdigit()}
     table = pd.DataFrame([row for row in rows if row[0] not in facts], columns=range(len(rows[0])))
     times = pd.to_datetime(table[0].astype(str).str.replace("/", "-"), format="ISO8601")

@@ -1,20 +1,16 @@
 """InfluxDB: the annotated CSV of Flux, and the JSON of InfluxQL."""
 
-import csv
-import io
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
 
 from cpframe.io.exports.series import Series, failure, instants, said
-from cpframe.io.source import Source, listing
+from cpframe.io.source import Source, quote
+from cpframe.io.table import Row
 
-CSV_OPENING = re.compile(
-    r"\s*(?:#(?:group|datatype|default),.*\n)*(?:,?result,table,(?:.*,)?_[a-z]|,?error,reference\b)"
-    r"|\s*(?:#(?:group|datatype|default),.*\n)+,"
-)
+_NOTES = ("#group", "#datatype", "#default")
 _BOOKKEEPING = {"", "result", "table", "_start", "_stop"}
 _TRUTH = {"true": "1", "false": "0"}
 
@@ -46,12 +42,23 @@ def read(document: Any, source: Source) -> Iterator[Series]:
             yield from _series(table, times, tags, labels, source)
 
 
-def read_csv(text: str, source: Source) -> Iterator[Series]:
-    blocks = list(_blocks(text, source))
+def opens(rows: Sequence[list[str]]) -> bool:
+    annotated = any(a[0] in _NOTES and a[1:] and not b[0] for a, b in pairwise(rows))
+    return annotated or any(map(_is_header, rows))
+
+
+def _is_header(cells: list[str]) -> bool:
+    names = set(map(str.lower, cells)) - {""}
+    return names == {"error", "reference"} or (
+        "table" in names and bool({"_time", "_value"} & names)
+    )
+
+
+def read_rows(rows: Sequence[Row], source: Source) -> Iterator[Series]:
     pieces: dict[str, list[Series]] = {}
-    for notes, table in blocks:
-        if list(table)[-2:] == ["error", "reference"] and "table" not in table:
-            _failed(bool(pieces), said(*table.iloc[0, -2:]) if len(table) else "error", source)
+    for notes, table in _blocks(rows, source):
+        if set(table) - {""} == {"error", "reference"}:
+            _failed(bool(pieces), said(*table["error"]), source)
         elif len(table):
             for series in _flux(notes, table, source):
                 pieces.setdefault(series.name, []).append(series)
@@ -66,22 +73,28 @@ def _failed(partly: bool, reason: str, source: Source) -> None:
     source.warn(f"the answer is partial. InfluxDB says: {said(reason)}.")
 
 
-def _blocks(text: str, source: Source) -> Iterator[tuple[dict[str, dict[str, str]], pd.DataFrame]]:
+def _blocks(rows: Sequence[Row], source: Source) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
     """Yield the annotations and the rows under each header."""
-    reader = csv.reader(io.StringIO(text + "\n"))
+    blocks: list[tuple[list[list[str]], list[str], list[list[str]]]] = []
     notes: list[list[str]] = []
-    rows: list[list[str]] = []
-    for cells in reader:
-        is_note = bool(cells) and cells[0].startswith("#")
-        if rows and (is_note or not any(cells) or cells == rows[0]):
-            named = {note[0]: dict(zip(rows[0][1:], note[1:], strict=False)) for note in notes}
-            yield named, pd.DataFrame(rows[1:], columns=rows[0], dtype=object)
-            notes, rows = notes if cells == rows[0] else [], []
-        if rows and len(cells) != len(rows[0]):
-            problem = f"the row has {len(cells)} of {len(rows[0])} cells. Was the answer cut short?"
-            raise source.error(problem, reader.line_num)
-        if any(cells):
-            (notes if is_note else rows).append(cells)
+    for line, cells in rows:
+        if cells[0].startswith("#"):
+            notes.append(cells)
+        elif (notes and not cells[0]) or _is_header(cells):
+            names = [c.lower() if c.lower() in _BOOKKEEPING or c[0] == "_" else c for c in cells]
+            blocks.append((notes, names, []))
+            notes = []
+        elif not blocks:
+            source.warn(f"skipped line {line}, above the data.", "above")
+        elif len(cells) != len(blocks[-1][1]):
+            problem = f"the row has {len(cells)} of {len(blocks[-1][1])} cells."
+            raise source.error(f"{problem} Was the answer cut short?", line)
+        else:
+            blocks[-1][2].append(cells)
+    for notes, names, records in blocks:
+        named = {note[0]: dict(zip(names[1:], note[1:], strict=False)) for note in notes}
+        table = pd.DataFrame(records, columns=names, dtype=object)
+        yield named, table.loc[:, ~table.columns.duplicated()]
 
 
 def _flux(notes: Mapping[str, Any], table: pd.DataFrame, source: Source) -> Iterator[Series]:
@@ -122,7 +135,7 @@ def _series(
         for name in table.columns.drop(tags):
             metric = ".".join(filter(None, [measurement, field if name == "_value" else name]))
             if (values := _numbers(rows[name])) is None:
-                source.warn(f"{listing([metric or name])} does not hold numbers, and was left out.")
+                source.warn(f"{quote(metric or name)} does not hold numbers, and was left out.")
             else:
                 yield Series(metric, labels, times[rows.index], values)
 

@@ -1,6 +1,7 @@
 """Labelled series, and the table that they make together."""
 
 import json
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -30,7 +31,8 @@ class Series(NamedTuple):
     def name(self) -> str:
         """The metric and its labels, as Prometheus writes them."""
         pairs = (f"{k}={json.dumps(v, ensure_ascii=False)}" for k, v in sorted(self.labels.items()))
-        return f"{self.metric}{{{','.join(pairs)}}}" if self.labels else self.metric or "value"
+        labels = f"{{{','.join(pairs)}}}" if self.labels else ""
+        return unicodedata.normalize("NFC", self.metric.strip() + labels) or "value"
 
 
 def instants(times: Sequence[Any], unit: str = "s") -> pd.DatetimeIndex:

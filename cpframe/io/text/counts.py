@@ -29,10 +29,13 @@ def counted_unit(values: Array, name: str) -> str | None:
     for unit, per_second in _EPOCHS.items():
         if _EPOCH_RANGE[0] <= low / per_second and high / per_second < _EPOCH_RANGE[1]:
             return f"{unit} since 1970"
-    dated = re.search("dat|stamp|fecha", name.lower())
-    return (
-        "spreadsheet days" if dated and _SERIAL_RANGE[0] < low <= high < _SERIAL_RANGE[1] else None
-    )
+    if not _SERIAL_RANGE[0] < low <= high < _SERIAL_RANGE[1]:
+        return None
+    # Under another name they may be elapsed seconds, unless their long fractions are whole seconds.
+    days = values[:1000]
+    long = np.sum(np.abs(days - days.round(3)) > 1e-6) >= 3
+    timed = long and np.abs(days * 86_400 - np.round(days * 86_400)).max() < 0.05
+    return "spreadsheet days" if timed or re.search("dat|stamp|fecha", name.lower()) else None
 
 
 def read_counts(values: Array, unit: str) -> tuple[pd.Index, Array]:

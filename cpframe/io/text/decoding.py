@@ -24,8 +24,8 @@ _CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
 
 def decode(chunks: Iterable[bytes], source: Source) -> Iterator[str]:
     """Yield the text in blocks that end with a line, as soon as each has arrived."""
-    page, line, seen_utf8 = None, 1, False
-    for block in _whole_lines(_characters(iter(chunks), source), source):
+    page, seen_utf8 = None, False
+    for line, block in _whole_lines(_characters(iter(chunks), source), source):
         if not block.isascii():
             if page is None and (stray := _UNDECODED.search(block)):
                 page = "utf-8" if seen_utf8 else _code_page(block)
@@ -37,7 +37,6 @@ def decode(chunks: Iterable[bytes], source: Source) -> Iterator[str]:
                 )
             seen_utf8 = page is None
             block = block if page is None else _decoded_again(block, page)
-        line += block.count("\n")
         # Files that were joined have marks inside; fixed-width exports pad with NUL.
         yield block.replace("\ufeff", "").replace("\0", " ").replace("\x1a", " ")
 
@@ -80,7 +79,8 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def _whole_lines(pieces: Iterable[str], source: Source) -> Iterator[str]:
+def _whole_lines(pieces: Iterable[str], source: Source) -> Iterator[tuple[int, str]]:
+    """Yield blocks of whole lines, each after the number of its first."""
     rest: list[str] = []
     line, length = 1, 0
     for piece in pieces:
@@ -88,12 +88,12 @@ def _whole_lines(pieces: Iterable[str], source: Source) -> Iterator[str]:
         if length + (piece.find("\n") if end else len(piece)) > MAX_LINE:
             raise source.error(f"the line is longer than the limit, {MAX_LINE:,} characters.", line)
         if end:
-            yield "".join([*rest, whole, end])
+            yield line, "".join([*rest, whole, end])
             rest, line, length = [], line + piece.count("\n"), 0
         rest.append(tail)
         length += len(tail)
     if length and (not source.resumable or _is_closed("".join(rest))):
-        yield "".join([*rest, "\n"])
+        yield line, "".join([*rest, "\n"])
     elif length:
         source.warn(f"line {line} has no end yet, so it waits for the next run.")
 

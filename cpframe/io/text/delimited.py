@@ -16,39 +16,59 @@ from cpframe.io.text.plain import Parser
 
 _DELIMITERS = "\t;|,"  # On a tie the comma loses, as it also occurs inside numbers.
 _UNDELIMITED = "\0"  # Decoding has removed it.
-_WORTH_PARSING = 20  # lines, below which calling pandas costs more than it saves
+_WORTH_PARSING = 1000  # characters, below which calling pandas costs more than it saves
 _LIVE_HEAD = 5  # rows of data that a live input gathers before its layout is judged
 
 
-def read_delimited(blocks: Iterator[str], source: Source) -> Iterator[Table]:
-    """Yield the rows of delimited text, a table for each block."""
-    text, line = _head(blocks, source), 1
-    declared = re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE)
-    if declared:
-        text, line = text[declared.end() :], 2
-    lines = text.split("\n", HEAD + (source.hints.header or 0))[:-1]
-    delimiter = source.hints.delimiter or (declared[1] if declared else _sniff(lines, source))
-    source.delimiter = delimiter
-    # Parsing row by row is slow, so only the head is sure to get it.
-    cut = sum(map(len, lines)) + len(lines)
-    blocks = chain(filter(None, [text[cut:]]), blocks)
-    rows, line = _parse(text[:cut], line, blocks, source)
-    body = Body(rows[: len(lines)], source)
-    yield (head := body.take(rows))
-    parser = Parser(head, body.layout.kinds, source)
-    while not body.ended and (block := next(blocks, "")):
-        table = parser.parse(block, line) if _is_regular(block, body, delimiter) else None
-        if table is None:
-            rows, line = _parse(block, line, blocks, source)
-            table = body.take(rows)
-        else:
-            line += len(table.lines)
-        yield table
-    body.close()
+class Delimited:
+    """Delimited text whose delimiter is known, and whose first rows have been split.
+
+    Attributes
+    ----------
+    head
+        The rows by which its layout is judged.
+    """
+
+    def __init__(self, blocks: Iterator[str], source: Source) -> None:
+        text, line = _head(blocks, source), 1
+        declared = re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE)
+        if declared:
+            text, line = text[declared.end() :], 2
+        lines = text.split("\n", HEAD + (source.hints.header or 0))[:-1]
+        delimiter = source.hints.delimiter or (declared[1] if declared else _sniff(lines, source))
+        self._source, self._delimiter, source.delimiter = source, delimiter, delimiter
+        # Parsing row by row is slow, so only the head is sure to get it.
+        cut = sum(map(len, lines)) + len(lines)
+        self._blocks = chain(filter(None, [text[cut:]]), blocks)
+        self.head, self._line = _parse(text[:cut], line, self._blocks, source)
+
+    def rows(self) -> Iterator[Row]:
+        """Yield every row as it stands."""
+        yield from self.head
+        for block in self._blocks:
+            yield from self._split(block)
+
+    def tables(self) -> Iterator[Table]:
+        """Yield the rows of data, a table for each block."""
+        body = Body(self.head[: HEAD + (self._source.hints.header or 0)], self._source)
+        yield (first := body.take(self.head))
+        parser = Parser(first, body.layout.kinds, self._source)
+        while not body.ended and (block := next(self._blocks, "")):
+            regular = _is_regular(block, body, self._delimiter)
+            if regular and (table := parser.parse(block, self._line)):
+                self._line += len(table.lines)
+                yield table
+            else:
+                yield body.take(self._split(block))
+        body.close()
+
+    def _split(self, block: str) -> list[Row]:
+        rows, self._line = _parse(block, self._line, self._blocks, self._source)
+        return rows
 
 
 def _is_regular(block: str, body: Body, delimiter: str) -> bool:
-    if delimiter == " " or not delimiter.isascii() or block.count("\n") < _WORTH_PARSING:
+    if delimiter == " " or not delimiter.isascii() or len(block) < _WORTH_PARSING:
         return False
     last = block[block.rfind("\n", 0, -1) + 1 : -1]
     return body.is_plain(block, Row(0, _cells(last, delimiter)), delimiter)

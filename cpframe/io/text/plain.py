@@ -79,11 +79,13 @@ class Parser:
             )
         except (ValueError, OverflowError):  # A row is too long, or a quote is open.
             return None
-        if frame.shape != (raw.count(b"\n"), width):
+        characters = np.frombuffer(raw, np.uint8)
+        if frame.shape != (np.count_nonzero(characters == ord("\n")), width):
             return None
         # pandas fills up a short row in silence.
         if b'"' not in raw:
-            return frame if raw.count(delimiter.encode()) == len(frame) * (width - 1) else None
+            gaps = np.count_nonzero(characters == ord(delimiter))
+            return frame if gaps == len(frame) * (width - 1) else None
         last = frame[width - 1].to_numpy(dtype=object)
         return None if np.any(pd.isna(last) | (last == "") | (last == b"")) else frame
 

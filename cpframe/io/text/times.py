@@ -51,13 +51,16 @@ def read_times(column: Column, dated: bool, source: Source) -> tuple[pd.Index, A
 def _fields(block: str, dated: bool, source: Source) -> Array:
     codes, shapes = group_shapes(block)
     fields = np.zeros(len(codes), _FIELDS)
-    characters = np.frombuffer(block.encode("ascii", "replace"), np.uint8)
-    starts = np.concatenate([[0], np.flatnonzero(characters == ord(END)) + 1])
+    characters = np.frombuffer((block + END).encode("ascii", "replace"), np.uint8)
+    starts = np.r_[0, np.flatnonzero(characters == ord(END)) + 1] if shapes[1:] else codes
     for code, cell_shape in enumerate(shapes):
         how = spelling(cell_shape)
         if how is not None and how.has_date == dated:
-            rows = np.flatnonzero(codes == code) if len(shapes) > 1 else slice(None)
-            fields[rows] = _spelled(how, characters, starts[rows])
+            if shapes[1:]:
+                rows, places = np.flatnonzero(codes == code), np.arange(len(cell_shape))
+                fields[rows] = _spelled(how, characters[starts[rows] + places[:, None]])
+            else:
+                fields = _spelled(how, characters.reshape(len(codes), -1).T)
             if how.zone:
                 source.note(
                     f"Times are as written: zone names like {how.zone} are ignored.", "zone"
@@ -66,21 +69,22 @@ def _fields(block: str, dated: bool, source: Source) -> Array:
     return fields
 
 
-def _spelled(how: Spelling, characters: Array, starts: Array) -> Array:
-    """Return the fields of the cells that begin at `starts`, which all have one shape."""
+def _spelled(how: Spelling, characters: Array) -> Array:
+    """Return the fields of cells that have one shape, given as places × cells."""
+    count = characters.shape[1]
 
     def number(name: str, default: int = 0) -> Array:
         first, last = how.spans.get(name, (0, 0))
-        total = np.full(len(starts), 0 if last else default, dtype=np.int64)
+        total = np.full(count, 0 if last else default, dtype=np.int32)
         for place in range(first, min(last, first + 9)):
-            total = 10 * total + (characters[starts + place] - ord("0"))
+            total = 10 * total + (characters[place] - ord("0"))
         return total
 
     def digits(name: str) -> int:
         first, last = how.spans.get(name, (0, 0))
         return min(last - first, 9)
 
-    fields = np.zeros(len(starts), _FIELDS)
+    fields = np.zeros(count, _FIELDS)
     if "left" in how.spans:
         date = number("left"), number("middle"), number("right")
     else:
@@ -96,7 +100,10 @@ def _spelled(how: Spelling, characters: Array, starts: Array) -> Array:
     offset = how.sign * (60 * number("zone_hour") + number("zone_minute"))
     fields["date"] = np.column_stack(date)
     fields["open"], fields["short_year"] = "left" in how.spans, digits("year") + digits("right") < 4
-    fields["clock"], fields["nanoseconds"] = seconds * 10**6 + fraction // 1000, fraction % 1000
+    fields["clock"], fields["nanoseconds"] = (
+        seconds * np.int64(10**6) + fraction // 1000,
+        fraction % 1000,
+    )
     fields["offset"] = offset if how.sign else _NO_OFFSET
     fields["valid"] = valid & ((seconds <= 86_400) | (not how.has_date))  # 24:00 ends a day.
     return fields
