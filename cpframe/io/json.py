@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cpframe.io.exports import check_not_error, is_answer, read_answers
 from cpframe.io.source import Source, listing, quote
@@ -87,7 +88,14 @@ def _from_documents(text: str, source: Source) -> Table:
         return _table(zip(lines, documents, strict=True), source)
     check_not_error(documents[0], source)
     source.place = "record"
-    return _table(enumerate(_rows_within(documents[0], source), 1), source)
+    table = _table(enumerate(_rows_within(documents[0], source), 1), source)
+    listed = [column.name for column in table.columns if re.search(r"\.\d+\b", column.name)]
+    if len(listed) > max(2 * _FIELDS, len(table.lines)):
+        raise source.error(
+            f"the series seem to lie inside the records, as at {quote(listed[0])}. Write one "
+            "record for each time, as jq can."
+        )
+    return table
 
 
 def _rows_within(document: Any, source: Source) -> list[Any]:
@@ -111,7 +119,7 @@ def _rows_within(document: Any, source: Source) -> list[Any]:
 def _rows(value: Any) -> list[Any]:
     """Return the rows of a value that is laid out as a table, in the ways that pandas knows."""
     if isinstance(value, list):
-        is_table = value and (isinstance(value[0], dict | list) or len(value) > _FIELDS)
+        is_table = len(value) > 1 and (isinstance(value[0], dict | list) or len(value) > _FIELDS)
         return value if is_table else []
     if not isinstance(value, dict) or not value:
         return []
@@ -134,7 +142,8 @@ def _rows(value: Any) -> list[Any]:
         isinstance(v, list) and v[1:] and not isinstance(v[0], dict | list)
         for v in columns.values()
     )
-    if flat and len({len(v) for v in columns.values()}) == 1:
+    sizes = {len(column) for column in columns.values()}
+    if flat and len(sizes) == 1 and (len(columns) == len(value) or sizes.pop() > _FIELDS):
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     return []
 
@@ -159,7 +168,7 @@ def _problem(error: Exception) -> str:
 
 
 def _table(records: Iterable[tuple[int, Any]], source: Source) -> Table:
-    columns: dict[str, list[str]] = {}
+    columns: dict[str, list[Any]] = {}
     lines: list[int] = []
     for line, record in records:
         try:
@@ -173,17 +182,23 @@ def _table(records: Iterable[tuple[int, Any]], source: Source) -> Table:
                 columns[name] = []
             column = columns[name]
             if len(column) < len(lines):
-                column += [""] * (len(lines) - len(column))
+                column += [None] * (len(lines) - len(column))
             column.append(cell)
         lines.append(line)
-    columns = dict(zip(column_names(list(columns), source), columns.values(), strict=True))
-    padded = [
-        Column.of(n, cells + [""] * (len(lines) - len(cells))) for n, cells in columns.items()
-    ]
+    named = zip(column_names(list(columns), source), columns.values(), strict=True)
+    padded = [_column(name, cells + [None] * (len(lines) - len(cells))) for name, cells in named]
     return Table(padded, np.array(lines, dtype=np.int64))
 
 
-def _flat(value: Any, prefix: str, cells: dict[str, str], depth: int = 0) -> dict[str, str]:
+def _column(name: str, cells: list[Any]) -> Column:
+    types = set(map(type, cells))
+    if types - {type(None)} == {float}:
+        return Column(name, [pd.Series(np.array(cells, dtype=float))])
+    is_text = types == {str} and END not in "".join(cells)
+    return Column.of(name, cells if is_text else list(map(as_text, cells)))
+
+
+def _flat(value: Any, prefix: str, cells: dict[str, Any], depth: int = 0) -> dict[str, Any]:
     """Add a record's cells; those inside objects and arrays get names like "cpu.load"."""
     if depth > MAX_DEPTH:
         raise ValueError(f"the record is nested more than {MAX_DEPTH} deep.")
@@ -199,5 +214,5 @@ def _flat(value: Any, prefix: str, cells: dict[str, str], depth: int = 0) -> dic
         elif name in cells:
             raise ValueError(f"the key {quote(name)} occurs twice.")
         else:
-            cells[name] = item if type(item) is str and END not in item else as_text(item)
+            cells[name] = item
     return cells

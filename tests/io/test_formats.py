@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import io
+import subprocess
 import sys
 import zipfile
 
@@ -130,3 +131,18 @@ def test_another_archive(read):
         archive.writestr("a.csv", "1\n")
     with pytest.raises(cp.DataError, match="Unpack it"):
         read(file.getvalue())
+
+
+def test_a_plain_install_reads_csv_and_json():
+    program = """
+import io, sys
+extras = "pyarrow polars xarray dask python_calamine openpyxl plotly holidays"
+sys.modules.update(dict.fromkeys(extras.split()))
+import cpframe as cp
+rows = "".join(f"{1000 + i}-01-01,{i}.5,a\\n" for i in range(3000))
+assert cp.read(io.StringIO("day,v,k\\n" + rows))["v"].iloc[-1] == 2999.5
+answer = '[{"metric": {"k": "a"}, "values": [[1700000000, "2"]]}]'
+assert cp.read(io.StringIO(answer), by="k")["value"].tolist() == [2]
+assert cp.read(io.StringIO('{"v": 1.5}\\n{"v": 2.5}'))["v"].sum() == 4
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -85,6 +85,7 @@ LOGGERS = {
     '"TIMESTAMP","RECORD","a","b"\n"TS","RN","Volts","Deg C"\n"","","Avg","Smp"\n',
     "toa5 with odd units": '"TOA5","Mast","CR6","x"\n"TIMESTAMP","RECORD","a","b"\n'
     '"TS","RN","Volts","NTU"\n"","","Avg","Avg"\n',
+    "with serials": "Time,Record,a,b\nUTC,,Volts,ppm\nSerial,,1234,1235\n",
     "another": "Logger,K-7\nTime,Scan No.,a,b\nhh:mm,,(Volts),(l/s)\n,,Min,Max\n",
 }
 
@@ -148,7 +149,21 @@ def test_an_end_row_that_has_no_time_and_is_no_sum_is_warned_of(read):
 
 
 @pytest.mark.parametrize(
-    "unit", [" ms", "ms", " °C", " m³/h", " req/s", " deg C", " %RH", " кВт", "%"]
+    "unit",
+    [
+        " ms",
+        "ms",
+        " °C",
+        " m³/h",
+        " req/s",
+        " deg C",
+        " %RH",
+        " кВт",
+        "%",
+        " 1/min",
+        " l/100km",
+        " $/MWh",
+    ],
 )
 @pytest.mark.parametrize("timed", [True, False])
 def test_any_unit_throughout_a_column(read, unit, timed):
@@ -164,6 +179,8 @@ def test_any_unit_throughout_a_column(read, unit, timed):
     [
         (["1 GiB", "512 MiB", "2 GiB"], [1, 0.5, 2]),
         (["1Gi", "512Mi", "2Gi"], [1, 0.5, 2]),
+        (["R$ 1.5", "R$ 2"], [1.5, 2]),
+        (["1 request", "2 requests"], [1, 2]),
         (["30 s", "1.5 mins", "2 s", "500 ms", "0"], [30, 90, 2, 0.5, 0]),
         (["2 kB/s", "1.5 MB/s", "3 kB/s"], [2, 1500, 3]),
     ],
@@ -206,6 +223,23 @@ def test_a_second_table_far_down(read, monkeypatch):
     assert_is_the_table(frame, first)
     assert "header=3003" in frame.attrs["warnings"]
     assert len(read(content, header=3003)) == 200
+
+
+def test_a_second_table_whose_names_are_numbers(read):
+    assert_is_the_table(frame := read(f"{CLEAN}\ntime,2023,2024\n{ROWS}"))
+    assert "header=63" in frame.attrs["warnings"]
+
+
+def test_series_inside_the_records_of_a_document_are_refused(read):
+    points = [[1_700_000_000 + t, 1] for t in range(50)]
+    with pytest.raises(cp.DataError, match="inside the records"):
+        read(json.dumps([{"name": name, "points": points} for name in "ab"]))
+    assert list(read('{"v": 1, "cpu": [2, 3], "tags": [{"k": 4}]}')) == [
+        "v",
+        "cpu.1",
+        "cpu.2",
+        "tags.1.k",
+    ]
 
 
 def test_joined_files_and_details_above_are_not_second_tables(read):

@@ -77,6 +77,8 @@ def as_table(pages: Sequence[Sequence[Series]], title: str, source: Source) -> T
     source.note(f"This is an answer from {title}, with {len(values):,} series.")
     if source.hints.by:
         return _long(values, {name: pieces[name][0] for name in values}, source)
+    if source.command_line and not source.live and len(values) > 1:
+        source.note("They are searched together. To search each on its own, pass --by series.")
     times = pd.concat(values.values()).index.unique().sort_values()
     if len(times) * len(values) > MAX_CELLS:
         raise source.error(

@@ -7,7 +7,7 @@ from itertools import pairwise
 from cpframe.io.names import names_time, names_total
 from cpframe.io.source import Source, quote
 from cpframe.io.table import MISSING, Row, Table, check_width, column_names
-from cpframe.io.text.layout import find_layout, is_data, is_remark, stated_units
+from cpframe.io.text.layout import cell_kind, find_layout, is_data, is_remark, stated_units
 
 
 class Body:
@@ -49,8 +49,8 @@ class Body:
         self._opening |= {tuple(self._header)}
         self._first = [self._identity(row) for row in rows[first : first + 1]]
         # A series may well be called "Total"; if so, it has rows in the middle too.
-        labels = [_total_label(row.cells) for row in rows[first:] if any(map(is_data, row.cells))]
-        self._labels = {a for a, b in pairwise(labels) if not b} if "w" in kinds else set()
+        data = (row.cells for row in rows[first:] if "w" in kinds and any(map(is_data, row.cells)))
+        self._labels = {a for a, b in pairwise(map(_total_label, data)) if not b}
         if skipped := [row for i, row in enumerate(rows[:first]) if i != header]:
             source.warn(
                 f"skipped {_describe(skipped, source)}, above the data. "
@@ -83,24 +83,32 @@ class Body:
         words = {*MISSING, *(cells[0] for cells in self._opening if cells)}
         firsts, end = "|".join(map(re.escape, sorted(words))), re.escape(delimiter)
         odd = rf'\n"?+(?=\D)(?:[\s#/`]|(?i:{firsts})"?\s*[{end}\n])'
-        return not (self._held or self._may_end(last) or re.search(odd, "\n" + text))
+        return not (
+            self._held or not last.cells or self._may_end(last) or re.search(odd, "\n" + text)
+        )
 
     def _kinds(self, row: Row) -> str:
         return self.layout.kinds_of(row.cells)
 
     def _may_end(self, row: Row) -> bool:
         """Say whether a row looks like a total, a footnote or the head of another table."""
+        if "w" not in self.layout.kinds and cell_kind(row.cells[0]) in "nt":
+            return False  # the usual row, which is told without a look at every cell
         kinds = self._kinds(row)
         if "w" not in kinds:
             return False
         if label := _total_label(row.cells):
             return "t" not in kinds and label not in self._labels
         if kinds.strip("w-"):
-            return False
+            return self._heads_numbers(row)
         if len(self.names) == 1:
             return self._gap > self._last.line > 0
         misplaced = any(a == "w" != b for a, b in zip(kinds, self.layout.kinds, strict=False))
         return misplaced or self._timed or len(row.cells) != len(self.names)
+
+    def _heads_numbers(self, row: Row) -> bool:
+        """Say whether a row after a gap is a header like time,2023,2024."""
+        return self._timed and self._gap > self._last.line > 0 and names_time(row.cells[0])
 
     def _is_repeat(self, row: Row) -> bool:
         return tuple(map(str.strip, row.cells)) in self._opening
@@ -112,7 +120,11 @@ class Body:
 
     def _next_header(self, following: Row) -> Row | None:
         """Return the header of a second table, if the rows that are held back end with one."""
-        named = [row for row in self._held if not self._kinds(row).strip("w-")]
+        named = [
+            row
+            for row in self._held
+            if not self._kinds(row).strip("w-") or self._heads_numbers(row)
+        ]
         header = max(named, key=lambda row: (sum(map(bool, row.cells)), row.line), default=None)
         if header is None or not self._last.line:
             return None

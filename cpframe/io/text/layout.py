@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 from typing import NamedTuple
 
 from cpframe.io.names import names_time, names_total
@@ -14,6 +14,7 @@ from cpframe.io.text.spelling import spelling
 from cpframe.io.text.units import shared_unit, split_unit
 
 HEAD = 1000  # rows among which the table must begin
+_CELLS = 50_000  # by which the layout is judged
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[°%/²³].*|units?|utc|yyyy.*|hh:mm.*|[kmµu]?[gmsvwal]|[hk]?pa|[km]?wh|k?hz|m?bar"
     r"|deg\w* ?[cfk]?|celsius|kelvin|(milli)?(volt|amp|watt|meter|metre|second)s?|pp[mb]|psi|rpm"
@@ -58,7 +59,7 @@ def cell_kind(cell: str) -> str:
 
 
 def is_data(cell: str) -> bool:
-    return cell_kind(cell) in "nt" or bool(split_unit(cell.strip())[1])
+    return _rough_kind(cell.strip()) in "nt"
 
 
 def is_remark(text: str) -> bool:
@@ -78,7 +79,9 @@ def find_layout(rows: Sequence[Row], source: Source) -> Layout:
     named = next((i for i, row in enumerate(rows) if row.line == line), None)
     if line and named is None:
         raise source.error("there is no header here.", line)
-    sample = _first_table(rows[named or 0 :])
+    # In a wide table, fewer rows are evidence enough.
+    sizes = accumulate(len(row.cells) for row in rows[named or 0 :])
+    sample = _first_table(rows[named or 0 :][: max(sum(size < _CELLS for size in sizes), 30)])
     late = [row.cells for row in sample if any(map(is_data, row.cells))]
     late = late[len(late) // 2 :]
     columns = list(zip_longest(*late[:50], fillvalue=""))
@@ -104,10 +107,7 @@ def stated_units(names: Sequence[str], rows: Sequence[Row], kinds: str) -> dict[
 
 def _first_table(rows: Sequence[Row]) -> Sequence[Row]:
     """Return the rows up to where a second table may begin, whose columns would mislead."""
-    kinds = [
-        "".join("n" if is_data(c) and cell_kind(c) == "w" else cell_kind(c) for c in row.cells)
-        for row in rows
-    ]
+    kinds = ["".join(map(_rough_kind, row.cells)) for row in rows]
     last = next((kind for kind in reversed(kinds) if kind.strip("w-")), "")
     run = 0
     for i, kind in enumerate(kinds):
@@ -120,6 +120,11 @@ def _first_table(rows: Sequence[Row]) -> Sequence[Row]:
         elif run < 3:
             run = 0
     return rows
+
+
+def _rough_kind(cell: str) -> str:
+    kind = cell_kind(cell)
+    return "n" if kind == "w" and split_unit(cell)[1] else kind
 
 
 def _find_header(rows: Sequence[Row], kinds: list[str], usual: str) -> tuple[int | None, int]:
@@ -148,7 +153,10 @@ def _find_header(rows: Sequence[Row], kinds: list[str], usual: str) -> tuple[int
         if i not in clean and kinds[i][0] == "w" and not (clean and filled[clean[-1]] >= filled[i]):
             return i, i + 1
     if clean:
-        return max(clean, key=lambda i: (*_merit(rows[i].cells, len(usual)), i)), clean[-1] + 1
+        header = max(clean, key=lambda i: (*_merit(rows[i].cells, len(usual)), i))
+        # A header of several rows may end with one of numbers, such as the sensors' serials.
+        more = [i for i in wide if header < clean[-1] < i and kinds[i][0] == "w"]
+        return header, max([clean[-1], *more]) + 1
     return None, max((i + 1 for i in wordy if i not in wide), default=0)
 
 

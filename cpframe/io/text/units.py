@@ -9,13 +9,18 @@ from itertools import islice
 from cpframe.io.table import MISSING, shape
 from cpframe.io.text.spelling import MONTH, spelling
 
-_LETTER = r"[^\W\d_]"
-_QUANTITY = re.compile(
-    rf"""([-+−]?[\d.,'\s]{{0,30}}\d(?:[eE][-+]?\d+)?+) \s?
-    ( (?:(?![¹²³]){_LETTER}|[°‰℃℉/]|%(?=.))
-      (?:{_LETTER}|[/°%·*^()]|(?<={_LETTER}|\^)-?[123](?!\d)|\ (?={_LETTER})){{0,15}} )""",
-    re.VERBOSE,
-)
+_NUMBER = r"(?P<number>[-+−]?[.,]?\d(?:[\d.,']|\s(?=\d{3}\b)){0,30}+(?:[eE][-+]?\d+)?+)"
+_OPENING = r"(?:(?![¹²³])[^\W\d_]|[°‰℃℉/]|[%$€£](?=.))"
+_SIGN = r"[/°%·*^().$€£]"
+_SPELLINGS = [
+    # Set against its number, a unit has no digits but powers: 1Q24 and 0x1F are no measurements.
+    re.compile(rf"{_NUMBER}(?P<unit>{_OPENING}(?:[^\W\d_]|{_SIGN}){{0,15}}[23]?(?:/[a-z]+)?)"),
+    re.compile(rf"{_NUMBER}\s(?P<unit>(?:{_OPENING}|1/)(?:\w|{_SIGN}|-|\s(?!\d)){{0,15}})"),
+    # Only money stands before its number. Any other word there makes a label, as in CPU 1.
+    re.compile(
+        rf"(?P<unit>[A-Z]{{1,2}}\$|USD|EUR|GBP|JPY|CHF|CNY|INR|[AC][AU]D|kr\.?|Rs\.?)\s?{_NUMBER}"
+    ),
+]
 _NO_UNITS = {"st", "nd", "rd", "th", *MONTH}
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 _SECONDS |= {"d": 86_400, "day": 86_400, "week": 604_800}
@@ -26,10 +31,10 @@ _PREFIXES |= {f"{letter}i": 1024.0**power for power, letter in enumerate("KMGTP"
 
 def split_unit(cell: str) -> tuple[str, str]:
     """Return a cell's number and its unit; or the cell and "", if it has no unit."""
-    match = _QUANTITY.fullmatch(cell)
-    if match is None or match[2].lower() in _NO_UNITS or spelling(shape(cell)):
-        return cell, ""
-    return match[1], match[2]
+    for pattern in _SPELLINGS:
+        if (match := pattern.fullmatch(cell)) and match["unit"].lower() not in _NO_UNITS:
+            return (cell, "") if spelling(shape(cell)) else (match["number"], match["unit"])
+    return cell, ""
 
 
 def shared_unit(cells: Iterable[str]) -> str:
@@ -55,8 +60,10 @@ def ratio(unit: str, other: str) -> float | None:
 
 def _readings(unit: str) -> dict[str, float]:
     """Return the size of a unit in each base unit that it could be a multiple of."""
-    if seconds := _SECONDS.get(unit) or (len(unit) > 3 and _SECONDS.get(unit.removesuffix("s"))):
-        return {"s": seconds}
+    if len(unit) > 3 and unit.isalpha():
+        unit = unit.removesuffix("s")  # a plural
+    if unit in _SECONDS:
+        return {"s": _SECONDS[unit]}
     # A prefix is raised to the power of its unit, as in km², so those are not converted.
     prefixes = {"": 1.0} if re.match(r"[^/]*[23²³]", unit) else _PREFIXES
     stem = unit if unit.endswith("i") else unit[:-1]  # Mi may stand alone, but m is no prefix then.
