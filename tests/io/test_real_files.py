@@ -225,6 +225,14 @@ def test_a_second_table_far_down(read, monkeypatch):
     assert len(read(content, header=3003)) == 200
 
 
+def test_a_second_table_far_down_with_no_gap(read, monkeypatch):
+    monkeypatch.setattr(formats, "CHUNK", 4000)
+    first = pd.DataFrame({"v": np.arange(3000) % 7}, pd.date_range("2024", periods=3000, name="t"))
+    frame = read(first.to_csv() + first.add_prefix("other").to_csv())
+    assert_is_the_table(frame, first)
+    assert "header=3002" in frame.attrs["warnings"]
+
+
 def test_a_second_table_whose_names_are_numbers(read):
     assert_is_the_table(frame := read(f"{CLEAN}\ntime,2023,2024\n{ROWS}"))
     assert "header=63" in frame.attrs["warnings"]

@@ -83,6 +83,8 @@ class Body:
         words = {*MISSING, *(cells[0] for cells in self._opening if cells)}
         firsts, end = "|".join(map(re.escape, sorted(words))), re.escape(delimiter)
         odd = rf'\n"?+(?=\D)(?:[\s#/`]|(?i:{firsts})"?\s*[{end}\n])'
+        if self._timed and self._last.cells[:1] and self._last.cells[0][:1].isdigit():
+            odd = r'\n"?+\D'  # Any row that opens otherwise may head another table.
         return not (
             self._held or not last.cells or self._may_end(last) or re.search(odd, "\n" + text)
         )
