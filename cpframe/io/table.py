@@ -66,7 +66,10 @@ class Column:
 
     def cells(self) -> Iterator[str]:
         for block in self.blocks:
-            yield from block.split(END) if isinstance(block, str) else map(as_text, block)
+            if isinstance(block, str):
+                yield from block.split(END)
+            else:
+                yield from map(str if block.dtype == np.int64 else as_text, block)
 
     def at(self, row: int) -> str:
         for block in self.blocks:
