@@ -12,10 +12,12 @@ import numpy as np
 import cpframe as cp
 from cpframe_shapes.features import FEATURES
 
-_STRETCHES = 20  # The median pair of neighbours holds no change, if there are up to about eight.
+_STRETCHES = 16  # Most pairs of neighbours then differ by noise alone, unless changes are many.
 _SHORTEST = 5  # widths; in a long series, stretches are halved down to this, to allow more changes
 _CELLS, _MOST_CELLS = 240, 960  # in which the words are counted
-_NOISY = 100  # Only a direction with over 1 / this of the noise is whitened; few rows show no more.
+# Only a direction that holds over 1 / `_NOISY` of the noise is whitened. A short series shows fewer:
+# `_SUPPORT` for each width in it. More would be fitted to its own noise, and make that look small.
+_NOISY, _SUPPORT = 100, 0.5
 
 
 class Contrasts(NamedTuple):
@@ -49,7 +51,7 @@ def contrasts(words: cp.Array, vocabulary: int, width: int) -> Contrasts:
     sizes, axes = _main_axes(noise * (usual / np.maximum(squares, usual))[:, None])
     if not len(sizes):
         return Contrasts(scores, np.zeros((2, FEATURES)), np.array([0, n]))
-    shrink = 1 - 1 / np.sqrt(1 + _NOISY * sizes / sizes.sum())
+    shrink = 1 - 1 / np.sqrt(1 + min(_NOISY, _SUPPORT * n / width) * sizes / sizes.sum())
 
     def whitened(rows: cp.Array) -> cp.Array:
         return rows - (rows @ axes * shrink) @ axes.T

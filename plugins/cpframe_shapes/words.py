@@ -7,7 +7,7 @@ import cpframe as cp
 
 VIEWS = 3  # widths of window, each twice the last
 POINTS = 10  # block means that describe a window
-WORDS = 192  # in each view
+WORDS = 128  # in each view
 _BLOCK = 1024  # windows compared at a time, few enough to stay in the processor's cache
 _QUIET = 0.1  # A window with this share of the usual spread is only half normalised.
 _PATCHY = 0.15  # share of gaps, above the usual, at which bridging them alters a window's word
