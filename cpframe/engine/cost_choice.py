@@ -1,7 +1,7 @@
 """What PELT chooses when it is not told: the cost, and its penalty."""
 
 import math
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -16,38 +16,47 @@ from cpframe.registry.discovery import plugins
 
 S = TypeVar("S", bound=Penalised)
 
+# One odd cycle is an anomaly, and not two changes of shape. So a segment of shapes is as long as one
+# of this many in the series, up to this multiple of the cost's own least.
+_SEGMENTS, _CYCLES = 25, 6
 _LAGS = 10  # at which levels must leave no correlation, and the least mean length of their segments
 _SLIGHT = 0.1  # a correlation that a few missed or misplaced changes leave
 
 
 def with_cost_and_penalty(search: S, data: Residuals) -> S:
     """Return a search for changes with a fitted cost, and a number for its penalty."""
-    costs = [search.cost] if search.cost is not None else _candidates(search, data)
+    if search.cost is not None:
+        return _fitted(search, search.cost, data)
+    if (by_shape := _by_shape(search, data)) is not None:
+        return by_shape
+    levels, lines = may_win(data)
+    costs = [create("cost", "mean")] * levels
+    costs += [create("cost", "regression", basis="polynomial")] * lines
+    costs += [create("cost", "regression")] * bool(data.covariate_names)
     if len(costs) == 1:
-        return _with_penalty(search._with_cost(costs[0], data), data)
+        return _fitted(search, costs[0], data)
     judge = search
     # Judged at a milder penalty, a cost would lose for the very changes that were asked for.
     if isinstance(search.penalty, Penalty):
         judge = attrs.evolve(search, penalty=create("penalty", "auto"))
-    rivals = (_with_penalty(judge._with_cost(cost, data), data) for cost in costs)
+    rivals = (_fitted(judge, cost, data) for cost in costs)
     best = min(rivals, key=lambda rival: _criterion(rival, data))
     if judge.penalty == search.penalty:
         return best
     return _with_penalty(attrs.evolve(best, penalty=search.penalty), data)
 
 
-def _candidates(search: Penalised, data: Residuals) -> list[Cost]:
-    """Return the costs that are worth a search."""
-    if (shape := _shape(search, data)) is not None:
-        return [shape]
-    levels, lines = may_win(data)
-    costs = [create("cost", "mean")] * levels
-    costs += [create("cost", "regression", basis="polynomial")] * lines
-    return costs + [create("cost", "regression")] * bool(data.covariate_names)
+def _fitted(search: S, cost: Cost, data: Residuals) -> S:
+    fitted = search._with_cost(cost, data)
+    if cost.windowed and search.min_length is None:
+        least = cast(int, fitted.min_length)
+        longer = min(max(len(data) // _SEGMENTS, least), _CYCLES * least)
+        fitted = attrs.evolve(fitted, min_length=longer)
+    return _with_penalty(fitted, data)
 
 
-def _shape(search: Penalised, data: Residuals) -> Cost | None:
-    """Return the cost of shapes, if they change and no simpler account will do."""
+def _by_shape(search: S, data: Residuals) -> S | None:
+    """Return the search for changes of shape, if there are any and no simpler account will do."""
     # Any other penalty, or a short segment, was meant for levels and lines.
     if getattr(search.penalty, "name", None) != "auto" or data.covariate_names:
         return None
@@ -56,7 +65,10 @@ def _shape(search: Penalised, data: Residuals) -> Cost | None:
     shape = create("cost", "shape").propose(data)
     if shape is None or (search.min_length or math.inf) < shape.shortest(data):
         return None
-    return None if _levels_suffice(search, data) else shape
+    usual = _fitted(attrs.evolve(search, penalty=create("penalty", "auto")), shape, data)
+    if not len(usual._find(data, usual.penalty).starts) or _levels_suffice(search, data):
+        return None
+    return _with_penalty(attrs.evolve(usual, penalty=search.penalty), data)
 
 
 def _levels_suffice(search: Penalised, data: Residuals) -> bool:

@@ -3,7 +3,8 @@
 Residuals that are independent need no more than their variance. Those with a short memory need
 their long-run variance. Where the memory is as long as the segments, the series is a smooth curve
 that no penalty fits: ever more segments follow it ever better. A change then has to matter on the
-scale of the whole series, as it would to the eye.
+scale of the whole series, as it would to the eye. But a curve that keeps swinging back to one level
+is a wave, and all of it counts as noise.
 """
 
 import math
@@ -21,6 +22,12 @@ _HEAVIEST = 2.0  # the most that heavy tails multiply the penalty by
 _FEWEST = 50  # steps in which to tell noise from a curve
 # In a curve, this share of the variance counts as noise, and a change explains at least that share.
 _AS_NOISE, _LEAST_SHARE = 0.04, 0.005
+_SWING = 6  # memories; the half cycles of a wave span fewer
+_STRETCHES, _STEADY = (
+    12,
+    0.25,
+)  # A wave's level over so many holds under this share of its variance.
+_BATCH, _BATCHES = 32, 12  # The means of so many steps, if enough, show a slow part in the noise.
 
 
 class _Misfit(NamedTuple):
@@ -53,11 +60,21 @@ def change_penalty(trial: cp.Trial) -> float:
         return penalty
     if not squares:
         return min(penalty, cautious * math.sqrt(len(data)))
-    floor = max(_AS_NOISE * classical, _LEAST_SHARE * len(data)) * float(
-        np.nanmean((data.z - _means(data.z)) ** 2)
-    )
-    start = max(floor, cautious)
-    return settle(start, lambda left: classical * left.variance + floor)[0]
+    total = float(np.nanmean((data.z - _means(data.z)) ** 2))
+    floor = max(_AS_NOISE * classical, _LEAST_SHARE * len(data)) * total
+    penalty, misfit = settle(max(floor, cautious), lambda left: classical * left.variance + floor)
+    if misfit.length < _SWING * misfit.memory and _comes_back(data.z, total):
+        whole = _misfit(trial, 2 * total * data.z.size, squares)
+        return max(penalty, cautious * whole.variance * whole.memory)
+    return penalty
+
+
+def _comes_back(z: cp.Array, variance: float) -> bool:
+    """Say whether long stretches all have much the same level."""
+    if len(z) < 2 * _FEWEST:
+        return False
+    levels = [_means(stretch) for stretch in np.array_split(z - _means(z), _STRETCHES)]
+    return bool(np.mean(np.square(levels)) < _STEADY * variance)
 
 
 def _means(z: cp.Array) -> cp.Array:
@@ -74,7 +91,7 @@ def _is_least_squares(trial: cp.Trial) -> bool:
 
 def _misfit(trial: cp.Trial, penalty: float, squares: bool) -> _Misfit:
     found = trial.run(trial.data, penalty, None)
-    pairs = products = fourths = 0.0
+    pairs = products = fourths = batches = batched = 0.0
     for left in trial.residuals(found):
         residuals = left - left.mean()
         # Each segment counts by its length, whatever its variance. Fitting it lowers the
@@ -83,6 +100,10 @@ def _misfit(trial: cp.Trial, penalty: float, squares: bool) -> _Misfit:
             products += len(residuals) * (residuals[1:] @ residuals[:-1]) / power + trial.parameters
             fourths += len(residuals) ** 2 * np.sum((residuals**2 / power) ** 2)
             pairs += len(residuals)
+            if (whole := len(residuals) // _BATCH) > trial.parameters:
+                sums = residuals[: whole * _BATCH].reshape(whole, _BATCH).sum(axis=1)
+                batched += sums @ sums / _BATCH / (power / len(residuals))
+                batches += whole - trial.parameters
     correlation = min(products / pairs, 0.995) if products > 2.5 * math.sqrt(pairs) else 0.0
     count = np.isfinite(trial.data.z).sum()
     free = max(count - len(found.terms) * trial.parameters - len(found.starts), count / 4)
@@ -90,4 +111,7 @@ def _misfit(trial: cp.Trial, penalty: float, squares: bool) -> _Misfit:
     if squares and fourths > 3 * pairs + 12 * math.sqrt(pairs):  # Heavy tails act as more variance.
         variance *= min(math.sqrt(fourths / pairs / 3), _HEAVIEST)
     length = len(trial.data) / (len(found.starts) + 1)
-    return _Misfit(variance, (1 + correlation) / (1 - correlation), length)
+    memory = (1 + correlation) / (1 - correlation)
+    if batches >= _BATCHES and batched > memory * (batches + 3 * math.sqrt(2 * batches)):
+        memory = batched / batches
+    return _Misfit(variance, memory, length)
