@@ -1,7 +1,7 @@
 """What PELT chooses when it is not told: the cost, and its penalty."""
 
 import math
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -16,9 +16,6 @@ from cpframe.registry.discovery import plugins
 
 S = TypeVar("S", bound=Penalised)
 
-# One odd cycle is an anomaly, and not two changes of shape. So a segment of shapes is as long as one
-# of this many in the series, up to this multiple of the cost's own least.
-_SEGMENTS, _CYCLES = 25, 6
 _LAGS = 10  # at which levels must leave no correlation, and the least mean length of their segments
 _SLIGHT = 0.1  # a correlation that a few missed or misplaced changes leave
 
@@ -47,12 +44,7 @@ def with_cost_and_penalty(search: S, data: Residuals) -> S:
 
 
 def _fitted(search: S, cost: Cost, data: Residuals) -> S:
-    fitted = search._with_cost(cost, data)
-    if cost.windowed and search.min_length is None:
-        least = cast(int, fitted.min_length)
-        longer = min(max(len(data) // _SEGMENTS, least), _CYCLES * least)
-        fitted = attrs.evolve(fitted, min_length=longer)
-    return _with_penalty(fitted, data)
+    return _with_penalty(search._with_cost(cost, data), data)
 
 
 def _by_shape(search: S, data: Residuals) -> S | None:
@@ -62,24 +54,25 @@ def _by_shape(search: S, data: Residuals) -> S | None:
         return None
     if not any((p.kind, p.name) == ("cost", "shape") for one in plugins() for p in one.parts):
         return None
-    shape = create("cost", "shape").propose(data)
-    if shape is None or (search.min_length or math.inf) < shape.shortest(data):
+    if (shape := create("cost", "shape").propose(data)) is None:
         return None
-    usual = _fitted(attrs.evolve(search, penalty=create("penalty", "auto")), shape, data)
-    if not len(usual._find(data, usual.penalty).starts) or _levels_suffice(search, data):
+    if (search.min_length or math.inf) < shape.shortest(data) or _levels_suffice(search, data):
         return None
-    return _with_penalty(attrs.evolve(usual, penalty=search.penalty), data)
+    return _fitted(search, shape, data)
 
 
 def _levels_suffice(search: Penalised, data: Residuals) -> bool:
     """Say whether there are changes in level that leave only independent noise."""
-    trial = search._with_cost(create("cost", "mean"), data)._trial(data)
-    found = trial.run(data, create("penalty", "bic").choose(trial)[0], None)
-    if not 0 < len(found.starts) < len(data) / _LAGS:
+    levels = search._with_cost(create("cost", "mean"), data)
+    changes = levels._find(data, create("penalty", "bic").choose(levels._trial(data))[0]).starts
+    if not 0 < len(changes) < len(data) / _LAGS:
         return False
-    left = np.concatenate(list(trial.residuals(found)))
-    products = np.array([left[lag:] @ left[:-lag] for lag in range(1, _LAGS + 1)])
-    return bool(np.all(abs(products) <= max(_SLIGHT, 3 / math.sqrt(len(left))) * (left @ left)))
+    starts, seen = np.r_[0, changes], ~np.isnan(data.z)
+    z, gain = np.where(seen, data.z, 0.0), np.where(seen, data.gain, 0.0)
+    shifts = np.add.reduceat(gain * z, starts) / (np.add.reduceat(gain**2, starts) + 1e-300)
+    left = z - gain * np.repeat(shifts, np.diff(starts, append=len(z)), axis=0)
+    products = np.array([np.vdot(left[lag:], left[:-lag]) for lag in range(_LAGS, 0, -1)])
+    return abs(products).max() <= max(_SLIGHT, 3 / math.sqrt(seen.sum())) * np.vdot(left, left)
 
 
 def _with_penalty(search: S, data: Residuals) -> S:

@@ -80,7 +80,10 @@ class Regression(Floored):
         design, whitened = self._design(span, span.time - span.time[0])
         expected, centred = span.expected[:, 0], self._has_intercept(span)
         shift = _least_squares(whitened[:, 0], span.z[:, 0], centred)
-        normal = _least_squares(design, expected, centred)
+        if centred and not np.ptp(expected):  # The usual case needs no second fit.
+            normal = np.r_[expected[0], np.zeros(len(shift) - 1)]
+        else:
+            normal = _least_squares(design, expected, centred)
         names = self._names(span)
         estimate = cp.Estimate(
             dict(zip(names, normal + shift, strict=True)),

@@ -15,7 +15,7 @@ from cpframe_shapes.features import FEATURES
 _STRETCHES = 16  # Most pairs of neighbours then differ by noise alone, unless changes are many.
 _SHORTEST = 5  # widths; in a long series, stretches are halved down to this, to allow more changes
 _CELLS, _MOST_CELLS = 240, 960  # in which the words are counted
-# Only a direction that holds over 1 / `_NOISY` of the noise is whitened. A short series shows fewer:
+# Only a direction with over 1 / `_NOISY` of the noise is whitened. A short series shows fewer:
 # `_SUPPORT` for each width in it. More would be fitted to its own noise, and make that look small.
 _NOISY, _SUPPORT = 100, 0.5
 

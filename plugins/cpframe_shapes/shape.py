@@ -14,6 +14,9 @@ from cpframe_shapes.waveform import is_waveform, suitable_width
 from cpframe_shapes.words import POINTS, VIEWS, WORDS, Windows
 
 _MARGIN = 2.2  # times the usual saving of a cut; about the most that the best of many saves
+# One odd cycle is an anomaly, and not two changes. So a proposed segment is as long as one of this
+# many in the series, up to this many widths.
+_SEGMENTS, _WIDTHS = 25, 8
 _ROWS_A_WORD = 8  # at the least
 
 
@@ -26,6 +29,9 @@ class Shape(FeatureCost):
     width
         The steps in the widest window; those of a half and a quarter of it count too. The default
         is 40, or more for a signal that moves slowly.
+    span
+        The fewest steps in which shapes are counted, which is the default `min_length`. The default
+        is 1.25 widths, or more if PELT chose the cost itself.
     seed
         Decides which windows are drawn as examples.
     words, scores
@@ -36,6 +42,7 @@ class Shape(FeatureCost):
     family = "shapes"
     windowed = True
     width: int | None = fields.integer(None, minimum=POINTS, maximum=10**5)
+    span: int | None = fields.integer(None, minimum=2, maximum=2**30)
     seed: int = fields.integer(0)
     words: cp.Array | None = fields.array(None)
     scores: cp.Array | None = fields.array(None)
@@ -49,9 +56,9 @@ class Shape(FeatureCost):
         width = self.width or suitable_width(data.values)
         if data.offsets is not None or not is_waveform(data.values, width):
             return None
-        cost, found = attrs.evolve(self, width=width)._learn(data)
-        changes = any_change(found, _MARGIN * len(found), 2 * cost.shortest(data))
-        return cost if changes else None
+        span = min(max(len(data) // _SEGMENTS, 5 * width // 4), _WIDTHS * width)
+        cost, found = attrs.evolve(self, width=width, span=self.span or span)._learn(data)
+        return cost if any_change(found, _MARGIN * len(found), 2 * cost.shortest(data)) else None
 
     def baseline(self, data: cp.Residuals) -> cp.Array:
         # A word's own square cancels in every comparison of spans. It would only make a rare word
@@ -60,7 +67,7 @@ class Shape(FeatureCost):
 
     def shortest(self, data: cp.Residuals) -> int:
         # One odd value alters a whole width of windows, so a span must be longer than that.
-        return self._width * 5 // 8
+        return (self.span or 5 * self._width // 4) // 2
 
     def estimate(self, span: cp.Residuals) -> cp.Estimate:
         level = super().estimate(span)
