@@ -11,6 +11,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+import attrs
+
 _BOCPD = ("hazards", "linear", "multivariate", "normal", "rates", "search")
 _COSTS = ("absolute", "categorical", "gaussian", "points", "poisson", "regression")
 _MOVED = {
@@ -26,9 +28,11 @@ _MOVED = {
         for old in ("auto", "auto_penalty", "bases", "bic", "calibrated", "known", "robust")
     },
     **{
-        f"cpframe_background._{old}": f"cpframe_background.{old}"
-        for old in ("column", "drift", "noise", "seasons", "wander")
+        f"cpframe_background._{old}": f"cpframe_background.stages.{old}"
+        for old in ("drift", "seasons", "wander")
     },
+    "cpframe_background._column": "cpframe_background.released",
+    "cpframe_background._noise": "cpframe_background.stages.tails",
     **{f"cpframe_bocpd._{old}": "cpframe_bocpd" for old in _BOCPD},
     "cpframe_brcp._search": "cpframe_brcp",
     **{f"cpframe_costs._{old}": "cpframe_costs" for old in _COSTS},
@@ -47,10 +51,29 @@ class _OldPaths:
 
     def exec_module(self, module: ModuleType) -> None:
         home = pkgutil.resolve_name(_MOVED[module.__name__])
-        vars(module).update({k: v for k, v in vars(home).items() if isinstance(v, type)})
+        vars(module).update({k: forgiving(v) for k, v in vars(home).items() if isinstance(v, type)})
 
 
 sys.meta_path.append(_OldPaths())
+
+
+def forgiving(cls: Any) -> Any:
+    """Let an attrs class load an older pickle, which lacks the fields that were added since."""
+    given = getattr(cls, "__setstate__", None)
+    if not attrs.has(cls) or getattr(given, "forgives", None) is cls:
+        return cls
+
+    def restore(self: Any, state: Any) -> None:
+        for field in attrs.fields(cls):
+            default = field.default
+            if default is not attrs.NOTHING and not hasattr(self, field.name):
+                made = isinstance(default, attrs.Factory)  # type: ignore[arg-type]
+                value = (None if default.takes_self else default.factory()) if made else default
+                object.__setattr__(self, field.name, value)
+        given(self, state) if given else vars(self).update(state)
+
+    restore.forgives, cls.__setstate__ = cls, restore  # type: ignore[attr-defined]
+    return cls
 
 
 def public_path(cls: type) -> str | None:

@@ -96,7 +96,7 @@ def tabulate(
     }
     for name, dtype in extras.items():
         table[name] = _column([event.extras.get(name) for event in rows], dtype)
-    return pd.DataFrame(table)
+    return data._with_units(pd.DataFrame(table))
 
 
 def _column(values: list[Any], dtype: type) -> Any:

@@ -196,6 +196,10 @@ class Observations(Portable):
             return self.covariates
         return np.column_stack([np.ones(len(self)), self.covariates])
 
+    def with_values(self, values: Array) -> Self:
+        """Return the same steps with other values, in an array of the same shape."""
+        return self._with(values=np.reshape(values, self.values.shape))
+
     def per_row(self, per_step: Array) -> Array:
         """Repeat an array that has one entry a step, so that it has one a row."""
         if self.offsets is None:

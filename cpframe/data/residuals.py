@@ -33,6 +33,8 @@ class Residuals(Portable):
         Rows × q, as in the data.
     whitened_covariates : ndarray or None
         Rows × columns × q, where whitening mixes rows. None stands for `gain` × `covariates`.
+    lower, upper : ndarray or None
+        The range in which values are expected. None stands for `expected` ∓ 3 × `scale`.
     start, column : int
         Where the first step and the first column stand in the whole data.
     """
@@ -51,6 +53,8 @@ class Residuals(Portable):
     clock: Clock
     whitened_covariates: Array | None = None
     column: int = 0
+    lower: Array | None = None
+    upper: Array | None = None
 
     # What these were cut from, and how. `attrs.evolve` drops both: changed data is a new whole.
     _source: Any = attrs.field(default=None, init=False, eq=False, repr=False)

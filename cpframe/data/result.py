@@ -70,7 +70,7 @@ class Result(Portable):
         Parameters
         ----------
         columns
-            The columns to show. The default is up to six, those with most events.
+            The columns to show. The default is up to six, those with the strongest events.
         """
         from cpframe.plot.result import draw_result
 

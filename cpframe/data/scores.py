@@ -11,8 +11,8 @@ from cpframe.data.observations import Observations
 
 
 def step_scores(data: Observations, events: pd.DataFrame, details: Mapping[str, Any]) -> Array:
-    """Return the search's own scores, or else a default, with the events' steps lifted to the top."""
-    own = details.get("scores")
+    """Return the search's own scores, or else a default, with the events lifted to the top."""
+    own: Any = details.get("scores")
     usable = isinstance(own, np.ndarray) and own.shape == (len(data),) and own.dtype.kind in "iuf"
     scores = np.nan_to_num(own if usable else _distances(data, details), posinf=1e300).astype(float)
     starts = events["start"].to_numpy()
@@ -23,7 +23,7 @@ def step_scores(data: Observations, events: pd.DataFrame, details: Mapping[str, 
     if inside.any() and not inside.all():
         highest = scores[~inside].max()
         scores[inside] += max(highest - scores[inside].min(), 0) + 1e-3 * (abs(highest) + 1)
-    scores[_per_step(data, np.isfinite(data.values).any(axis=1)) == 0] = np.nan
+    scores[_per_step(data, np.isfinite(data.values).sum(axis=1)) == 0] = np.nan
     return scores
 
 
@@ -31,7 +31,8 @@ def _distances(data: Observations, details: Mapping[str, Any]) -> Array:
     """Return how far each step is from what was expected or fitted, or else from the median."""
     values = data.values
     for key in ("expected", "fitted"):
-        if isinstance(curve := details.get(key), np.ndarray) and curve.size == values.size:
+        curve = details.get(key)
+        if isinstance(curve, np.ndarray) and curve.size == values.size and curve.dtype.kind == "f":
             values = values - curve.reshape(values.shape)
             break
     table = pd.DataFrame(values)

@@ -57,7 +57,7 @@ class Background(Prior):
 
         A step depends on the `memory` before it at most. The default subtracts the expected value.
         """
-        return data._with(values=data.values - self.standardise(data).expected)
+        return data.with_values(data.values - self.standardise(data).expected)
 
     def restored(self, data: Observations, curve: Array) -> Array:
         """Return rows × columns of `adjusted` values as they would be in the data's own units."""
@@ -67,6 +67,16 @@ class Background(Prior):
     def memory(self) -> int:
         """How many earlier steps a step's residual depends on."""
         return 0
+
+    @property
+    def lookahead(self) -> int:
+        """How many later steps it depends on. A background with any cannot stream."""
+        return 0
+
+    @property
+    def doubt(self) -> Array | float:
+        """How far the fitted model is not to be trusted, from 0 to 1; one, or one a column."""
+        return 0.0
 
     @property
     def ready(self) -> bool:
@@ -93,8 +103,8 @@ class Trial:
         How many parameters an event fits to one column.
     baseline
         The cost of each of rows × columns under the background.
-    steady
-        The background's `steady`.
+    steady, doubt
+        The background's `steady` and `doubt`.
     run
         ``run(data, penalty, point_penalty)`` searches any residuals; a point penalty of None
         finds no points. What it returns has the arrays `starts`, `stops`, `scores`, `points` and
@@ -115,6 +125,7 @@ class Trial:
     run: Callable[[Residuals, Array | float, float | None], Any]
     as_point: Callable[[float], float | None]
     residuals: Callable[[Any], Iterator[Array]]
+    doubt: Array | float = 0.0
 
 
 class Penalty(Prior):
@@ -128,6 +139,10 @@ class Penalty(Prior):
 
         The first may be an array: the total for 1, 2, … affected columns.
         """
+
+    def weight(self, column: Trial) -> float:
+        """Return what multiplies the costs of one column among several, for anomalies."""
+        return 1.0
 
 
 class Hazard(Prior):

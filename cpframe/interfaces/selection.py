@@ -1,7 +1,6 @@
 """Searches whose events can be limited to one direction, and to those that are large enough."""
 
 import math
-import numbers
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,14 +14,10 @@ from cpframe.interfaces.search import Search
 def _size(value: Any) -> float | str:
     share = isinstance(value, str) and value.strip().endswith("%")
     try:
-        number = float(value.strip().removesuffix("%")) if isinstance(value, str) else value
-    except ValueError:
-        number = None
-    if (
-        isinstance(number, bool)
-        or not isinstance(number, numbers.Real)
-        or not 0 <= number < math.inf
-    ):  # type: ignore[operator]
+        number = float(value.strip().removesuffix("%") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if isinstance(value, bool) or not 0 <= number < math.inf:
         raise ValueError(f"must be a number from 0 up, or a share such as '10%', not {value!r}.")
     return value.strip() if share else float(number)
 

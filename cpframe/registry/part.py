@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from cpframe.pickles import Portable, public_path, revive
+from cpframe.pickles import Portable, forgiving, public_path, revive
 
 
 class Part(Portable, ABC):
@@ -37,16 +37,7 @@ class Part(Portable, ABC):
 
     @classmethod
     def __attrs_init_subclass__(cls) -> None:
-        given = getattr(cls, "__setstate__", None)
-
-        def restore(self: Part, state: Any) -> None:
-            # An older pickle lacks the fields that were added since.
-            for field in attrs.fields(cls):  # type: ignore[arg-type]
-                if not hasattr(self, field.name) and field.default is not attrs.NOTHING:
-                    object.__setattr__(self, field.name, _default(field, self))
-            given(self, state) if given else vars(self).update(state)
-
-        cls.__setstate__ = restore  # type: ignore[attr-defined]
+        forgiving(cls)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         cls, path = type(self), public_path(type(self))
@@ -72,13 +63,6 @@ def settable(cls: type) -> dict[str, "attrs.Attribute[Any]"]:
 def summary(cls: type) -> str:
     """Return the first line of a class's own docstring."""
     return inspect.cleandoc(cls.__doc__ or "").partition("\n")[0]
-
-
-def _default(field: "attrs.Attribute[Any]", owner: Part) -> Any:
-    default: Any = field.default
-    if isinstance(default, attrs.Factory):  # type: ignore[arg-type]
-        return None if default.takes_self else default.factory()
-    return default
 
 
 def _has_record(value: Any) -> bool:

@@ -53,7 +53,9 @@ class BackgroundContract(General):
         memory, whole = background.memory, background.standardise(data).z
         for first in (min(memory + 5, STEPS - 1), min(memory + 55, STEPS - 1)):
             lead = min(memory, first)
-            piece = background.standardise(data[first - lead : first + 15]).z[lead:]
+            piece = background.standardise(
+                data[first - lead : first + 15 + background.lookahead]
+            ).z[lead : lead + 15]
             require(
                 same(piece, whole[first : first + 15], 1e-6),
                 f"A residual depends on more than its step and the memory={memory} before it. "

@@ -7,33 +7,69 @@ import numpy as np
 
 import cpframe as cp
 from cpframe import fields
-from cpframe_background.bases import as_period
-from cpframe_background.column import Column, Rows, fit_column
-from cpframe_background.notes import told
-from cpframe_background.spikes import without_spikes
+from cpframe_background import released
+from cpframe_background.bases import as_period, in_steps
+from cpframe_background.choice import Setup, choose_column
+from cpframe_background.column import Column
+from cpframe_background.notes import notes
+from cpframe_background.rows import Rows
+from cpframe_background.stages.calendars import (
+    DAY,
+    as_holidays,
+    as_timezone,
+    holiday_flags,
+    local_seconds,
+    zone_of,
+)
+from cpframe_background.stages.seasons import as_calendars
 
 _MOST_TOLD = 3  # columns whose assumptions are printed
+_BY_DAYS = {1.0: "day", 7.0: "week"}  # These durations follow local time.
 
 
 def _periods(given: Any) -> tuple[float | str, ...]:
     return tuple(map(as_period, given if isinstance(given, list | tuple | np.ndarray) else [given]))
 
 
-def _columns(given: Any) -> tuple[Column, ...]:
-    return tuple(one if isinstance(one, Column) else Column(**one) for one in given)
+def _columns(given: Any) -> tuple[Any, ...]:
+    """Build the columns' models. Those of format version 1 have no reading."""
+    kinds = (
+        Column if "reading" in one else released.Column for one in given if isinstance(one, dict)
+    )
+    return tuple(next(kinds)(**one) if isinstance(one, dict) else one for one in given)
+
+
+def _one_of(*words: str) -> Any:
+    def convert(value: Any) -> str:
+        if value not in words:
+            raise ValueError(f"cannot be {value!r}. Valid: {', '.join(words)}.")
+        return value
+
+    return fields.converted(convert, None)
 
 
 @attrs.frozen(kw_only=True)
 class Auto(cp.Background):
-    """Level, drift, seasons, autocorrelation, scale and tails, all found from the data.
+    """A forecast of each column, built from the stages that suit it.
 
-    Each step that is left as None is decided for each column. For change points the level is left
+    Each field that is left as None is decided for each column. For change points the level is left
     to the search, and lone spikes are set aside.
 
     Parameters
     ----------
+    timezone
+        Where the calendars apply, such as ``"Europe/Berlin"``. Times without a zone are then taken
+        as UTC. The default is the data's own zone.
+    holidays
+        A country code, such as ``"DE"`` or ``"DE-BY"``, or a list of dates.
+    reading : {"as_is", "log", "sqrt", "rate"}
+        What is modelled. ``"rate"`` is for a counter, which may be reset.
+    calendars
+        Any of ``"day"``, ``"workweek"``, ``"week"``, ``"weekday"``, ``"year"``, ``"month"``,
+        ``"month_day"``, ``"month_edges"`` and ``"working_month_edges"``.
     periods
-        The seasonal periods, as numbers of steps or durations such as ``"7D"``; ``[]`` for none.
+        Other seasons, as numbers of steps or durations such as ``"7D"``. If this or `calendars`
+        is given, no other season is sought; ``[]`` gives none.
     drift
         False keeps the level from drifting.
     window
@@ -42,20 +78,34 @@ class Auto(cp.Background):
         The correlation of neighbouring steps' noise.
     scale
         The noise's standard deviation.
+    spread : {"constant", "level", "time", "recent"}
+        What the noise's standard deviation varies with.
+    distribution : {"normal", "heavy", "counts", "mostly_one_value"}
+        The noise's distribution.
     tails
-        Whether to allow for heavy tails.
-    columns, clock, lowest
-        What was learned: a model of each column, the time axis, and for counts the least rate.
+        Whether to allow for heavy or skewed tails.
+    jitter
+        Whether to allow for a scheduled job that comes a little early or late.
+    columns, names, clock, lowest
+        What was learned: a model of each column, their names, the time axis, and a least rate.
     """
 
     name = "auto"
+    timezone: str | None = fields.converted(as_timezone, None)
+    holidays: str | tuple[str, ...] | None = fields.converted(as_holidays, None)
+    reading: str | None = _one_of("as_is", "log", "sqrt", "rate")
+    calendars: tuple[str, ...] | None = fields.converted(as_calendars, None)
     periods: tuple[float | str, ...] | None = fields.converted(_periods, None)
     drift: bool = fields.flag(True)
     window: int | None = fields.integer(None)
     autocorrelation: float | None = fields.number(None, above=-1, below=1)
     scale: float | None = fields.number(None, above=0)
+    spread: str | None = _one_of("constant", "level", "time", "recent")
+    distribution: str | None = _one_of("normal", "heavy", "counts", "mostly_one_value")
     tails: bool | None = fields.flag(None)
-    columns: tuple[Column, ...] | None = fields.converted(_columns, None)
+    jitter: bool | None = fields.flag(None)
+    columns: tuple[Any, ...] | None = fields.converted(_columns, None)
+    names: tuple[str, ...] | None = fields.converted(lambda given: tuple(map(str, given)), None)
     clock: cp.Clock | None = fields.record(cp.Clock)
     lowest: float | None = fields.number(None)
 
@@ -71,50 +121,105 @@ class Auto(cp.Background):
     def steady(self) -> bool:
         return all(column.steady for column in self.columns or ())
 
+    @property
+    def doubt(self) -> cp.Array | float:
+        return np.array([getattr(column, "doubt", 0.0) for column in self.columns or [None]])
+
     def fit(self, data: cp.Observations, purpose: cp.Purpose) -> Self:
         if self.ready:
             return self
-        clock, columns = cp.Clock.fit(data), []
-        for rows in _rows(data, clock):
-            if (gaps := np.isnan(rows.values)).any():
-                rows = Rows(*(array[~gaps] for array in rows))
-            columns.append(fit_column(rows, self, clock, purpose))
-        lowest = 0.5 / len(data) if purpose.family == "counts" else None
-        return attrs.evolve(self, columns=tuple(columns), clock=clock, lowest=lowest)
+        clock = cp.Clock.fit(data)
+        zone = self.timezone or zone_of(data)
+        timed = attrs.evolve(self, clock=clock, timezone=zone, names=data.columns)
+        self._check(data, clock)
+        setup = Setup(self, clock, purpose, self._cycles(clock))
+        columns = [choose_column(rows, setup, j) for j, rows in enumerate(timed._rows(data))]
+        return attrs.evolve(timed, columns=columns)
 
     def standardise(self, data: cp.Observations) -> cp.Residuals:
         if self.columns is None or self.clock is None:
             return attrs.evolve(self, columns=None).fit(data, cp.Purpose()).standardise(data)
-        learned = len(self.columns), len(self.columns[0].coefficients)
+        pairs = self._paired(data)
+        forecasts = [
+            column.forecast(rows, j, self.lowest) for j, (column, rows) in enumerate(pairs)
+        ]
+        values, expected, scale, lower, upper, z = (
+            one[0][:, None] if len(one) == 1 else np.column_stack(one)
+            for one in zip(*forecasts, strict=True)
+        )
+        gain = np.array([column.gain for column in self.columns])
+        residuals = cp.Residuals.of(data, self.clock, expected, scale, z=z, gain=gain)
+        return attrs.evolve(residuals, values=values, lower=lower, upper=upper)
+
+    def adjusted(self, data: cp.Observations) -> cp.Observations:
+        if not self._is_current:
+            return super().adjusted(data)
+        read = [
+            c.reading.forward(c.values(rows)) - c.seasonal(rows) for c, rows in self._paired(data)
+        ]
+        return data.with_values(np.column_stack(read))
+
+    def restored(self, data: cp.Observations, curve: cp.Array) -> cp.Array:
+        if not self._is_current:
+            return super().restored(data, curve)
+        pairs = zip(self._paired(data), np.broadcast_to(curve, data.values.shape).T, strict=True)
+        return np.column_stack(
+            [c.reading.backward(one + c.seasonal(rows)) for (c, rows), one in pairs]
+        )
+
+    def assumptions(self) -> list[str]:
+        columns = self.columns or ()
+        lines = [notes(column, self) for column in columns[:_MOST_TOLD]]
+        if len(columns) == 1:
+            return lines[0]
+        names = self.names or range(len(columns))
+        names = [f"Column {name}" if str(name).isdigit() else name for name in names]
+        rest = [f"… and {len(columns) - _MOST_TOLD} more columns."] * (len(columns) > _MOST_TOLD)
+        return [f"{name}: {' '.join(one)}" for name, one in zip(names, lines, strict=False)] + rest
+
+    @property
+    def _is_current(self) -> bool:
+        return bool(self.columns) and isinstance((self.columns or ())[0], Column)
+
+    def _check(self, data: cp.Observations, clock: cp.Clock) -> None:
+        for name in ("timezone", "holidays", "calendars"):
+            if getattr(self, name) and clock.seconds is None and len(data) > 1:
+                raise cp.DataError(f"auto.{name} needs dates, but the data has no time index.")
+        if self.reading in ("log", "sqrt") and (negative := data.values < 0).any():
+            row, column = np.argwhere(negative)[0]
+            what = {"log": "logarithm", "sqrt": "square root"}[self.reading]
+            raise cp.DataError(
+                f"auto.reading is {self.reading!r}, but position {row}, column "
+                f"{data.columns[column]!r} is negative, {data.values[row, column]:g}, and has no {what}."
+            )
+
+    def _cycles(self, clock: cp.Clock) -> list[str | float] | None:
+        if self.periods is None and self.calendars is None:
+            return None
+        cycles: list[str | float] = list(self.calendars or ())
+        for period in sorted(self.periods or (), key=lambda period: in_steps(period, clock)):
+            steps = in_steps(period, clock)
+            days = round(steps * (clock.seconds or 0) / DAY, 6)
+            local = isinstance(period, str) and clock.unit != "month" and steps > 1
+            cycles.append(_BY_DAYS.get(days, steps) if local else steps)
+        return cycles
+
+    def _paired(self, data: cp.Observations) -> list[tuple[Any, Rows]]:
+        columns = self.columns or ()
+        learned = len(columns), len(columns[0].coefficients)
         if learned != (given := (len(data.columns), len(data.covariate_names))):
             raise cp.DataError(
                 f"The background was fitted to {learned[0]} columns and {learned[1]} covariates, "
                 f"but the data has {given[0]} and {given[1]}."
             )
-        expected, z = np.empty((2, *data.values.shape))
-        values = data.values.copy() if any(one.despiked for one in self.columns) else data.values
-        for j, (column, rows) in enumerate(zip(self.columns, _rows(data, self.clock), strict=True)):
-            level = column.expected(rows)
-            expected[:, j] = level if self.lowest is None else np.maximum(level, self.lowest)
-            if column.despiked:
-                values[:, j] = expected[:, j] + without_spikes(
-                    rows.values - expected[:, j], column.scale
-                )
-            z[:, j] = column.z(values[:, j] - expected[:, j])
-        gain, scale = np.transpose([(column.gain, column.scale) for column in self.columns])
-        residuals = cp.Residuals.of(data, self.clock, expected, scale, z=z, gain=gain)
-        return attrs.evolve(residuals, values=values)
+        return list(zip(columns, self._rows(data), strict=True))
 
-    def assumptions(self) -> list[str]:
-        columns = self.columns or ()
-        lines = [told(column, self.clock) for column in columns[:_MOST_TOLD]]
-        if len(columns) == 1:
-            return lines[0]
-        rest = [f"… and {len(columns) - _MOST_TOLD} more columns."] * (len(columns) > _MOST_TOLD)
-        return [f"Column {j}: {' '.join(one)}" for j, one in enumerate(lines)] + rest
-
-
-def _rows(data: cp.Observations, clock: cp.Clock) -> list[Rows]:
-    steps = data.per_row(np.arange(data.start, data.start + len(data)))
-    time = data.per_row(clock.read(data))
-    return [Rows(values, steps, time, data.covariates) for values in data.values.T]
+    def _rows(self, data: cp.Observations) -> list[Rows]:
+        assert self.clock is not None
+        steps = data.per_row(np.arange(data.start, data.start + len(data)))
+        time = data.per_row(self.clock.read(data))
+        local, holiday = local_seconds(time, self.clock, self.timezone), None
+        if self.holidays is not None and local is not None:
+            holiday = holiday_flags(local, self.holidays)
+        columns = map(np.ascontiguousarray, data.values.T)
+        return [Rows(values, steps, time, data.covariates, local, holiday) for values in columns]

@@ -7,7 +7,7 @@ import attrs
 import cpframe as cp
 from cpframe import fields
 from cpframe_background.change_penalty import change_penalty
-from cpframe_background.empirical_null import anomaly_penalties
+from cpframe_background.empirical_null import anomaly_penalties, distance_threshold, rises
 
 
 @attrs.frozen
@@ -28,3 +28,11 @@ class AutoPenalty(cp.Penalty):
             return change_penalty(trial) / self.sensitivity, math.inf
         event, point = anomaly_penalties(trial)
         return event / self.sensitivity, point / self.sensitivity
+
+    def weight(self, column: cp.Trial) -> float:
+        # Among several columns that are in doubt, one or another often has a lone high score.
+        return 1 / max(rises(column)) / (1 + float(column.doubt))
+
+    def threshold(self, distances: cp.Array) -> float:
+        """Return the level above which a step's distance from its precedents makes an event."""
+        return distance_threshold(distances) / math.sqrt(self.sensitivity)

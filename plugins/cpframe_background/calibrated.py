@@ -11,9 +11,10 @@ from cpframe import fields
 from cpframe_background.bic import over_columns
 from cpframe_background.change_penalty import change_penalty
 from cpframe_background.empirical_null import anomaly_penalties
-from cpframe_background.noise import fit_tails
 from cpframe_background.resistant import ordinary
+from cpframe_background.score import Judge
 from cpframe_background.shuffling import Shuffler, without_changes
+from cpframe_background.stages.tails import fit_tails
 
 
 @attrs.frozen(kw_only=True)
@@ -107,7 +108,15 @@ def _rare_baseline(trial: cp.Trial, chance: float) -> float:
     for baseline, z, kept in zip(trial.baseline.T, trial.data.z.T, seen.T, strict=True):
         if kept.any():
             roots = np.sign(z[kept]) * np.sqrt(abs(baseline[kept]))
-            tails = fit_tails(roots) if trial.purpose.family == "real" else None
+            judge = Judge.of(roots, 0.0)
+            tails = fit_tails(roots, judge)
+            heavy = judge.total(
+                tails.log_density(roots.clip(-1e30, 1e30)) + judge.widths, 4
+            ) > judge.rough(roots, 0)
             limits.append(normal * max(math.sqrt(np.mean(roots[ordinary(roots)] ** 2)), 1))
-            limits.append(tails.reach(normal) if tails else 0.0)
+            limits.append(
+                tails.reach(normal)
+                if heavy and len(roots) >= 200 and trial.purpose.family == "real"
+                else 0.0
+            )
     return max(limits) ** 2

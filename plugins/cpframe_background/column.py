@@ -1,223 +1,223 @@
-"""The automatic background of one column: the steps, and the order in which they are fitted."""
+"""One column's stages put together: a forecast of each value, as a distribution."""
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 import cpframe as cp
 from cpframe import fields
-from cpframe_background.bases import in_steps
-from cpframe_background.clear_anomalies import outside_anomalies
-from cpframe_background.drift import Drift, fit_drift
-from cpframe_background.noise import (
-    HOLD,
-    Tails,
-    fit_autoregression,
-    fit_tails,
-    habitual_scale,
-    is_steady,
-    whiten,
-)
-from cpframe_background.resistant import (
-    exact_mean,
-    exact_zeros,
-    moving_scale,
-    noise_scale,
-    ordinary,
-    regress,
-    sampled,
-)
-from cpframe_background.seasons import Season, find_seasons
-from cpframe_background.wander import BLOCKS, Wander, block_means
+from cpframe_background.quantile_residuals import drawn, mixed
+from cpframe_background.rows import Rows
+from cpframe_background.stages import memory, readings
+from cpframe_background.stages.atoms import Atom
+from cpframe_background.stages.counts import Counts
+from cpframe_background.stages.drift import Drift
+from cpframe_background.stages.jitter import Jitter
+from cpframe_background.stages.readings import Reading
+from cpframe_background.stages.seasons import Season, as_seasons
+from cpframe_background.stages.spikes import without_spikes
+from cpframe_background.stages.spread import RECENT, Spread
+from cpframe_background.stages.tails import Tails
+from cpframe_background.stages.wander import Wander
 
-_LARGEST = 1e60
-_LONGEST_BLOCK = 256
+LARGEST = 1e60  # standard deviations; sums of squares stay finite
+RANGE = 3.0  # standard deviations to either end of the expected range
+_LEAP = 4.5  # standard deviations
 
 
-class Rows(NamedTuple):
-    """One column's values, with the position, time and covariates of each."""
+class Forecast(NamedTuple):
+    """What a column did and what was expected of it, in the data's units; and the residual."""
 
     values: cp.Array
-    steps: cp.Array
-    time: cp.Array
-    covariates: cp.Array
-
-
-def _seasons(given: list[Season | dict]) -> tuple[Season, ...]:
-    return tuple(one if isinstance(one, Season) else Season(**one) for one in given)
+    expected: cp.Array
+    scale: cp.Array
+    lower: cp.Array
+    upper: cp.Array
+    z: cp.Array
 
 
 @attrs.frozen(kw_only=True)
 class Column:
-    """What is normal for one column.
+    """What is normal for one column. From the level on, all is in the units of the reading.
 
     Attributes
     ----------
+    reading, resolution, atom
+        What is modelled, the spacing of the values (0 if they are continuous), and any one value
+        that is modelled apart.
     coefficients, drift, seasons, wander
-        The parts of the expected level.
-    scale, autoregression, innovation, tails
-        The noise: its standard deviation, the coefficients that predict it, the share of the
-        standard deviation that they leave, and its tails.
+        The parts of the level.
+    scale, autoregression, innovation
+        The noise's standard deviation, the weights that predict it, and the share that they leave.
+    variation, tails, jitter, counts
+        How its spread varies, and its distribution if that is not normal.
     centre, spread
-        What brings the noise back to mean 0 and variance 1 after its tails are normalised.
-    steady
-        Whether the noise is then all that the series habitually does.
+        What brings the residuals to mean 0 and variance 1.
+    end, widening
+        The end of the fitted time, after which the error of the fit widens the noise.
+    steady, doubt
+        Whether the residuals keep their variance, and how far they show the model to be wrong.
     despiked
         Whether lone spikes are removed, which suits a search for changes.
     """
 
+    reading: Reading = fields.record(Reading, attrs.NOTHING)
+    resolution: float = fields.number(0.0, minimum=0)
+    atom: Atom | None = fields.record(Atom)
     coefficients: cp.Array = fields.array(())
     drift: Drift = fields.record(Drift, attrs.NOTHING)
-    seasons: tuple[Season, ...] = fields.converted(_seasons, ())
+    seasons: tuple[Season, ...] = fields.converted(as_seasons, ())
     wander: Wander | None = fields.record(Wander)
     scale: float = fields.number(1.0, above=0)
     autoregression: cp.Array = fields.array(())
     innovation: float = fields.number(1.0, above=0)
+    variation: Spread | None = fields.record(Spread)
     tails: Tails | None = fields.record(Tails)
+    jitter: Jitter | None = fields.record(Jitter)
+    counts: Counts | None = fields.record(Counts)
     centre: float = fields.number(0.0)
     spread: float = fields.number(1.0, above=0)
+    end: float = fields.number(0.0)
+    widening: float = fields.number(1.0, minimum=1)
+    doubt: float = fields.number(0.0, minimum=0, maximum=1)
     steady: bool = fields.flag(True)
     despiked: bool = fields.flag(False)
 
     @property
     def memory(self) -> int:
-        order = len(self.autoregression)
-        return (order and 2 * order + HOLD) + (self.wander.memory if self.wander else 0)
+        lags = len(self.autoregression)
+        steps = readings.REACH * self.reading.rate + (self.atom is not None)
+        steps += (self.wander.memory if self.wander else 0) + (lags and 3 * memory.HOLD + 3 * lags)
+        return steps + RECENT * bool(self.variation and self.variation.share)
 
     @property
     def gain(self) -> float:
-        """How far z moves when the level moves by one unit, and stays there."""
-        return (1 - self.autoregression.sum()) / self.innovation / self.scale
+        """About how far z moves when the level moves by one of the data's units, and stays there."""
+        usual = self.reading.backward(self.drift.levels[:1])
+        slope = float(np.exp(np.mean(self.reading.log_slopes(usual))))
+        return slope * max(1 - self.autoregression.sum(), 1e-3) / self.innovation / self.scale
 
-    def expected(self, rows: Rows) -> cp.Array:
-        level = self.drift.at(rows.time)
-        for season in self.seasons:
-            level = level + season.at(rows.time)
-        if len(self.coefficients):
-            level = level + rows.covariates @ self.coefficients
-        if self.wander is None or (self.wander.since or -np.inf) >= rows.time.max(initial=-np.inf):
+    @property
+    def walks(self) -> bool:
+        """Whether the memory is so long that the recent past is the only level."""
+        return bool(self.autoregression.sum() > memory.LONG)
+
+    def values(self, rows: Rows) -> cp.Array:
+        """Return the values as the user is told of them: for a counter, its rates."""
+        return readings.rates(rows) if self.reading.rate else rows.values
+
+    def seasonal(self, rows: Rows) -> cp.Array:
+        """Return the effects of seasons and covariates."""
+        effects = sum((season.at(rows) for season in self.seasons), np.zeros(len(rows.time)))
+        return effects + rows.covariates @ self.coefficients if len(self.coefficients) else effects
+
+    def level(self, rows: Rows, read: cp.Array) -> cp.Array:
+        """Return the level of the reading, without its short memory."""
+        level, wander = self.drift.at(rows.time) + self.seasonal(rows), self.wander
+        if wander is None or (wander.since or -np.inf) >= rows.time.max(initial=-np.inf):
             return level
-        return level + self.wander.level(rows.steps, rows.time, rows.values - level)
+        return level + wander.level(rows.steps, rows.time, read - level)
 
-    def z(self, residuals: cp.Array) -> cp.Array:
+    def normalise(self, errors: cp.Array, rows: Rows) -> cp.Array:
+        """Return the normal quantiles of errors that are given in standard deviations."""
+        errors = errors.clip(-LARGEST, LARGEST)
+        z = errors if self.tails is None else self.tails.normalise(errors)
+        if self.jitter is not None:
+            busy = np.flatnonzero(chance := self.jitter.chances(rows))
+            z[busy] = mixed(z[busy], errors[busy] / self.jitter.width, chance[busy])
+        return z
+
+    def forecast(self, given: Rows, column: int = 0, lowest: None = None) -> Forecast:
+        """Set the rows against the model. `column` seeds the draws within intervals."""
         with np.errstate(over="ignore"):
-            z = residuals / self.scale
-        z = whiten(z.clip(-_LARGEST, _LARGEST, out=z), self.autoregression, self.innovation)
-        return z if self.tails is None else (self.tails.normalise(z) - self.centre) / self.spread
+            rows = given._replace(values=self.values(given))
+            read = self.reading.forward(rows.values).clip(-1e290, 1e290)
+            if self.atom is not None:
+                chance, at = self.atom.chance(rows), rows.values == self.atom.value
+                read = np.where(at & (chance > 0), np.nan, read)
+            level = self.level(rows, read)
+            if self.despiked and self.counts is None:
+                kept = without_spikes(left := read - level, self.scale)
+                mended = np.where(kept == left, rows.values, self.reading.backward(level + kept))
+                rows = rows._replace(values=np.where(np.isnan(left), rows.values, mended))
+            found, ends = (
+                self._counted(rows, level) if self.counts else self._measured(rows, read, level)
+            )
+        if self.atom is not None:
+            sides = (rows.values > self.atom.value, rows.values >= self.atom.value)
+            ends = [
+                mixed(e, np.where(s, np.inf, -np.inf), chance)
+                for e, s in zip(ends, sides, strict=True)
+            ]
+            found = _with_atom(found, self.atom.value, chance)
+        z = ends[0] if ends[0] is ends[1] else drawn(*ends, rows.steps, column)
+        z = ((z - self.centre) / self.spread).clip(-LARGEST, LARGEST)
+        if self.reading.rate:  # Where a counter begins or is reset, nothing is known to be wrong.
+            unknown = np.isnan(rows.values) & ~np.isnan(given.values)
+            found.values[unknown], z[unknown] = found.expected[unknown], 0.0
+        z[np.isnan(given.values)] = np.nan
+        return found._replace(z=z)
+
+    def _counted(self, rows: Rows, level: cp.Array) -> tuple[Forecast, list[cp.Array]]:
+        counts = self.counts
+        assert counts is not None
+        mean = counts.mean(level, self.reading)
+        deviation = np.sqrt(counts.variance(mean))
+        skew = (1 + 2 * counts.dispersion * mean) * (RANGE**2 - 1) / 6  # by Cornish and Fisher
+        lower = np.maximum(mean - RANGE * deviation + np.minimum(skew, deviation), 0)
+        ends = [counts.origin + counts.unit * k for k in (lower, mean + RANGE * deviation + skew)]
+        expected, scale = counts.origin + counts.unit * mean, abs(counts.unit) * deviation
+        found = Forecast(rows.values, expected, scale, np.minimum(*ends), np.maximum(*ends), mean)
+        return found, list(counts.bounds(np.nan_to_num(rows.values), mean))
+
+    def _measured(
+        self, rows: Rows, read: cp.Array, level: cp.Array
+    ) -> tuple[Forecast, list[cp.Array]]:
+        variation, weights, residuals = (
+            self.variation or Spread(),
+            self.autoregression,
+            read - level,
+        )
+        wide = (
+            self.scale
+            * variation.scheduled(rows, level)
+            * np.where(rows.time > self.end, self.widening, 1)
+        )
+        unknown = 1e9 if self.walks else 1 / self.innovation
+        ahead, growth = memory.predict(weights, residuals, rows, unknown)
+        scale = wide * self.innovation * growth
+        recent = variation.recent((residuals - ahead) / scale)
+        scale, wide = scale * recent, wide * recent
+        if len(weights):
+            leaps = abs(self.normalise((residuals - ahead) / scale, rows)) > _LEAP
+            if leaps.any():
+                memory.hold(weights, residuals, ahead, scale, np.flatnonzero(leaps))
+            if not self.walks:  # A return to the usual level is no news, however sudden.
+                back = (abs(residuals) < 2 * wide) & (abs(residuals - ahead) > _LEAP * scale)
+                back &= abs(ahead) > 2 * wide
+                ahead[back], scale[back] = 0.0, wide[back]
+        centre, half = level + ahead, self.resolution / 2
+        ends = [self.normalise((self.reading.forward(rows.values) - centre) / scale, rows)] * 2
+        if self.resolution:
+            edges = (self.reading.forward(rows.values + side) for side in (-half, half))
+            ends = [self.normalise((edge - centre) / scale, rows) for edge in edges]
+        if self.walks:
+            blind = growth >= unknown
+            level = np.where(blind & ~np.isnan(read), read, centre)
+            wide = np.where(blind, wide * self.innovation, np.minimum(scale, wide * 1e3))
+        reach = (-RANGE, RANGE) if self.tails is None else self.tails.quantiles(RANGE)
+        expected = self.reading.backward(level)
+        lower, upper = (self.reading.backward(level + side * wide) for side in reach)
+        scale = wide * np.exp(-self.reading.log_slopes(expected))
+        return Forecast(rows.values, expected, scale, lower - half, upper + half, centre), ends
 
 
-def fit_column(rows: Rows, settings: Any, clock: cp.Clock, purpose: cp.Purpose) -> Column:
-    """Fit the background of rows that have no gaps."""
-    if not len(rows.values):
-        return Column(drift=Drift.constant(0), coefficients=np.zeros(rows.covariates.shape[1]))
-    column, calm = _fit_level(rows, settings, clock, purpose)
-    residuals = exact_zeros(rows.values - column.expected(rows), rows.values)
-    margin = 3.0 * (purpose.family == "counts")
-    if purpose.changes:
-        scale = settings.scale or moving_scale(residuals, rows.values[0])
-        despiked = settings.tails is not False and purpose.family == "real"
-        return attrs.evolve(_as_given(column, settings), scale=scale, despiked=despiked)
-    if (plain := outside_anomalies(residuals)) is not None:
-        calm = plain
-    kept = calm.copy()
-    kept[calm] = ordinary(residuals[calm], margin)
-    offset = exact_mean(residuals[kept])
-    residuals = exact_zeros(residuals - offset, rows.values)
-    drift = attrs.evolve(column.drift, levels=column.drift.levels + offset)
-    scale = settings.scale or noise_scale(residuals, kept, rows.values[0])
-    column = attrs.evolve(_as_given(column, settings), drift=drift, scale=scale)
-    if settings.autocorrelation is None and np.diff(rows.steps[:1000]).all():
-        modelled = _with_autoregression(column, residuals, kept)
-    else:
-        modelled = column
-    modelled = _with_tails(modelled, residuals, calm, settings.tails)
-    if is_steady(modelled.z(residuals)[calm]):
-        column = modelled
-    else:  # What comes in bursts is no property of single steps, and is left to the penalty.
-        scale = settings.scale or max(scale, habitual_scale(residuals[calm]))
-        column = attrs.evolve(column, scale=scale, steady=False)
-        column = _with_tails(column, residuals, calm, bool(settings.tails))
-    return attrs.evolve(column, wander=_fit_wander(column, rows, residuals, settings.window))
-
-
-def _fit_level(
-    rows: Rows, settings: Any, clock: cp.Clock, purpose: cp.Purpose
-) -> tuple[Column, cp.Array]:
-    """Fit covariates, seasons and drift; also return which rows lie outside long anomalies."""
-    values, time, design = rows.values, rows.time, None
-    effects: cp.Array | float = 0.0
-    if rows.covariates.size:
-        design = np.column_stack([np.ones(len(time)), rows.covariates])
-        effects = rows.covariates @ regress(design, values)[0][1:]
-    # At first the drift is kept stiff, so that it leaves slow seasons alone.
-    drift, calm = fit_drift(time, values - effects, 3 if settings.drift else 1)
-    usual = slice(None) if calm.all() or purpose.changes else calm
-    periods = None if settings.periods is None else [in_steps(p, clock) for p in settings.periods]
-    seasons = find_seasons(
-        time[usual], (values - effects - drift.at(time))[usual], clock, periods, purpose.changes
+def _with_atom(found: Forecast, value: float, chance: cp.Array) -> Forecast:
+    expected = chance * value + (1 - chance) * found.expected
+    scale = np.sqrt(1 - chance) * np.hypot(found.scale, np.sqrt(chance) * (found.expected - value))
+    lower, upper = (
+        np.where(chance > 0.999, value, np.where(chance > 0.001, pick(end, value), end))
+        for pick, end in ((np.minimum, found.lower), (np.maximum, found.upper))
     )
-    for season in seasons:
-        values = values - season.at(time)
-    coefficients = np.empty(0)
-    if design is not None:
-        drift = fit_drift(time, values - effects, guess=drift)[0]
-        coefficients = regress(design, values - drift.at(time))[0][1:]
-        values = values - rows.covariates @ coefficients
-    if purpose.changes:
-        drift = Drift.constant(np.median(sampled(values)))
-    else:
-        drift, calm = fit_drift(time, values, None if settings.drift else 1, drift)
-    return Column(coefficients=coefficients, drift=drift, seasons=seasons), calm
-
-
-def _as_given(column: Column, settings: Any) -> Column:
-    if not (correlation := settings.autocorrelation):
-        return column
-    innovation = math.sqrt(1 - correlation**2)
-    return attrs.evolve(column, autoregression=np.array([correlation]), innovation=innovation)
-
-
-def _with_autoregression(column: Column, residuals: cp.Array, kept: cp.Array) -> Column:
-    coefficients = fit_autoregression(column.z(residuals), kept)
-    if not len(coefficients):
-        return column
-    white = attrs.evolve(column, autoregression=coefficients).z(residuals)[kept]
-    innovation = noise_scale(white, ordinary(white), 1.0)
-    return attrs.evolve(
-        column, autoregression=coefficients, innovation=min(max(innovation, 0.05), 1)
-    )
-
-
-def _with_tails(column: Column, residuals: cp.Array, calm: cp.Array, wanted: bool | None) -> Column:
-    if wanted is False:
-        return column
-    z = column.z(residuals)[calm]
-    if (tails := fit_tails(z, bool(wanted))) is None:
-        return column
-    usual = ordinary(z := tails.normalise(z))
-    centre = exact_mean(z[usual])
-    return attrs.evolve(
-        column, tails=tails, centre=centre, spread=noise_scale(z - centre, usual, 1.0)
-    )
-
-
-def _fit_wander(
-    column: Column, rows: Rows, residuals: cp.Array, window: int | None
-) -> Wander | None:
-    """Return how the level is followed: always if it wanders, and in new data if it drifts."""
-    always = bool(window) or not column.steady
-    if window == 0 or not (always or len(column.drift.times) > 1):
-        return None
-    steps, rate = rows.steps[-1] - rows.steps[0] + 1, 0.0 if always else column.drift.rate
-    if always:
-        block = round(window / BLOCKS) if window else min(steps // (8 * BLOCKS), _LONGEST_BLOCK)
-    else:  # The window is as long as the drift needs to stray by two standard deviations.
-        stray = min(steps / 2, 2 * column.scale / rate if rate else np.inf)
-        block = int(np.clip(stray / BLOCKS, 24, _LONGEST_BLOCK))
-    block = max(block, 1)
-    means = block_means(rows.steps // block, residuals)
-    reach = 8 * np.nanquantile(abs(means - np.nanmedian(means)), 0.9, method="lower")
-    since = None if always else rows.time.max() + 0.5
-    return Wander(block=block, reach=reach, lag=0.75 * rate * block * BLOCKS, since=since)
+    return found._replace(expected=expected, scale=scale, lower=lower, upper=upper)

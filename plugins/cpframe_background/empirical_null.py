@@ -1,9 +1,9 @@
-"""The penalty for anomalies: classical, unless the series makes a habit of exceeding that.
+"""The penalties for anomalies: an event must stand out from the series' other candidates.
 
-The series is cut into √n blocks, and the strongest candidate in each is noted. Where the background
-is right, most stay under half the classical penalty, which then stands, and any number of events is
-found. It also stands if the others are far above it, with little in between. Otherwise the
-candidates show what the series ordinarily does, and an event has to stand out from them.
+The series is cut into blocks, and the strongest candidate in each is noted. Under a right
+background most stay below half of the classical penalty, which then stands, however many events
+there are. As far as they do not, or the background doubts itself, the penalty moves by degrees to
+what the candidates show to be ordinary. Each column is judged by its own.
 """
 
 import math
@@ -14,56 +14,77 @@ import cpframe as cp
 from cpframe_background.bic import over_columns
 
 _USUAL = 0.5  # With a right background, 3 blocks in 4 stay below this share of the penalty.
-_UNSTEADY = 4.0  # the least rise where the background is known to be wrong
+_LEAST_RISE = 4.0  # where the background is plainly wrong
+_CLEAR = 4.0  # Where it doubts itself, an event scores this many times the third best.
+# A residual of precedents stands out if it passes _FLOOR + _MARGIN × the upper quartile of the
+# peaks in _PEAKS blocks. That is for _STEPS steps. Labelled series set these.
+_PEAKS, _FLOOR, _MARGIN, _STEPS = 12, 7.5, 0.6, 4000
+
+
+def classical(trial: cp.Trial) -> tuple[float, float]:
+    """Return the penalties for a span and for a point of one column, under a right background."""
+    size, log_n = trial.parameters, math.log(max(len(trial.data), 3))
+    # The second terms keep false alarms rare in short series, where the first do not.
+    return max((size + 2) * log_n, 2 * log_n + 6 + 4 * size), max(3 * log_n, 2 * log_n + 5)
 
 
 def anomaly_penalties(trial: cp.Trial) -> tuple[cp.Array | float, float]:
     """Return the penalties for a collective anomaly and for a point."""
-    steps, size = max(len(trial.data), 3), trial.parameters
-    log_n = math.log(steps)
-    # The second term keeps false alarms rare in short series, where the classical one does not.
-    single, point = max((size + 2) * log_n, 2 * log_n + 6 + 4 * size), max(3 * log_n, 2 * log_n + 5)
-    event, choice = over_columns(single, trial), 2 * math.log(len(trial.data.columns))
+    (single, point), columns = classical(trial), len(trial.data.columns)
+    if columns == 1:
+        rise, point_rise = rises(trial)
+        return single * rise, point * point_rise
+    # Columns whose residuals move together repeat one another's evidence.
+    z = np.nan_to_num(trial.data.z[:20_000]).clip(-3, 3)
+    alike = np.linalg.norm(z / (np.linalg.norm(z, axis=0) + 1e-9), 2) ** 2
+    alike /= (1 + math.sqrt(columns / len(z))) ** 2  # what chance alone gives
+    repeated = single * np.minimum(np.arange(1, columns + 1), alike)
+    return np.maximum(over_columns(single, trial), repeated), point + 2 * math.log(columns)
+
+
+def rises(trial: cp.Trial) -> tuple[float, float]:
+    """Return the multiples of the classical penalties that one column needs."""
+    (single, point), steps = classical(trial), len(trial.data)
     if (blocks := math.isqrt(steps)) < 10:
-        return event, point + choice
-    edges = np.arange(blocks) * len(trial.baseline) // blocks
-    extremes = (np.fmax.reduce(np.fmax.reduceat(trial.baseline, edges), axis=1) - choice) / point
-    spikes = trial.steady and _apart(extremes, blocks)  # Large values are then points, not habit.
+        return 1.0, 1.0
+    edges, doubt = np.arange(blocks) * len(trial.baseline) // blocks, float(np.max(trial.doubt))
+    extremes = np.nan_to_num(np.fmax.reduceat(trial.baseline[:, 0], edges)) / point
+    spikes = _apart(extremes, blocks)  # Large values are then points, and not what is ordinary.
 
     def strongest(share: float) -> tuple[cp.Array, bool]:
-        """Return each block's best score as for one column, in penalties, from `share` up.
-
-        Also say whether the candidates stand apart from the noise.
-        """
-        further = (event - single) * max(share, 1)
-        price = share * (point + choice) if spikes else None
-        found = trial.run(trial.data, share * single + further, price)
-        scores = (found.scores - np.ravel(further)[found.affected.sum(axis=1) - 1]) / single
-        scores[found.points], tops = 0, np.full(blocks, share)
+        """Return each block's best score, in penalties, and whether they stand apart from noise."""
+        found = trial.run(trial.data, share * single, share * point if spikes else None)
+        scores, tops = np.where(found.points, 0, found.scores / single), np.full(blocks, share)
         np.maximum.at(tops, (found.starts + found.stops) * blocks // (2 * steps), scores)
         return tops, _apart(scores, blocks) and (found.stops - found.starts).sum() < steps / 2
 
     tops, apart = strongest(_USUAL)
-    rise = 1.0
-    if not (trial.steady and apart):
-        if (habit := np.quantile(tops, 0.75)) > 1:  # At a low penalty, one event breaks into many.
-            tops, _ = strongest(habit)
-        rise = max(_rise(tops, 1.2), 1.0 if trial.steady else _UNSTEADY)
+    if (habit := np.quantile(tops, 0.75)) > 1 and not apart:
+        tops, _ = strongest(habit)  # At a low penalty, one event breaks into many.
+    rise = max(1.0 if apart else _ordinary(tops, 1.2), _clear(tops) ** doubt)
     # Points must not be so cheap that a run of them takes the place of one collective anomaly.
-    point_rise = max(rise / 3, 1.0)
-    if not spikes:
-        point_rise = max(_rise(np.fmax(extremes, _USUAL), 1.5), point_rise)
-    # With few distinct values, as in small counts, the next one up is a long way off.
-    coarse = len(np.unique(extremes.round(6))) < blocks / 6
-    return event * rise, (point + choice) * max(point_rise, 2.0 if coarse else 1.0)
+    point_rise = max(rise / 3, 1.0 if spikes else _ordinary(np.fmax(extremes, _USUAL), 1.5))
+    return rise, max(point_rise, _clear(extremes) ** doubt, 1.0)
+
+
+def distance_threshold(distances: cp.Array) -> float:
+    """Return the level above which a distance, which has no theory, stands out."""
+    size = len(distances) / _STEPS
+    blocks = max(int(_PEAKS * size**0.25), 1)
+    peaks = np.maximum.reduceat(distances, np.arange(blocks) * len(distances) // blocks)
+    return _FLOOR * math.sqrt(min(size, 1)) + _MARGIN * max(np.sort(peaks)[-1 - blocks // 4], 0)
 
 
 def _apart(scores: cp.Array, blocks: int) -> bool:
-    """Say whether few candidates are near the classical penalty: a habit has all sizes."""
+    """Say whether few candidates are near the classical penalty: misfit comes in all sizes."""
     return bool(np.count_nonzero((scores > _USUAL) & (scores < 1.5)) < blocks / 4)
 
 
-def _rise(tops: cp.Array, margin: float) -> float:
+def _clear(tops: cp.Array) -> float:
+    return max(_CLEAR * np.sort(tops)[-3], _CLEAR)
+
+
+def _ordinary(tops: cp.Array, margin: float) -> float:
     """Return the multiple of the classical penalty, from the blocks' scores in units of it."""
     habit, tops = float(np.quantile(tops, 0.75)), np.sort(tops)[::-1]
     # An event stands out from all but a few blocks, or is one of more above a wide gap.
@@ -72,5 +93,5 @@ def _rise(tops: cp.Array, margin: float) -> float:
     for k in range(rank, len(tops) // 4 + 1):
         if tops[k - 1] > 10 * tops[k]:
             level = 2 * tops[k]
-    # A habit only just above the usual may be chance, so the penalty rises by degrees.
-    return min(max(level, 2.5 * habit, _UNSTEADY), min(habit / _USUAL, 1e12) ** 5)
+    # Scores only just above the usual may be chance, so the penalty rises by degrees.
+    return min(max(level, 2.5 * habit, _LEAST_RISE), min(habit / _USUAL, 1e12) ** 5)

@@ -1,165 +1,331 @@
-"""The noise about the expected level: its autocorrelation and its tails."""
+"""The later stages of the choice: level and memory, spread, and distribution."""
 
 import math
-from statistics import NormalDist
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 import cpframe as cp
-from cpframe import fields
-from cpframe_background.resistant import sampled
+from cpframe_background.column import Column
+from cpframe_background.faults import likely_faults
+from cpframe_background.quantile_residuals import log_between
+from cpframe_background.resistant import exact_mean, moving_scale, quantiles
+from cpframe_background.rows import Rows
+from cpframe_background.score import FAR, Judge, deviation, lag_one, stretches
+from cpframe_background.stages import memory, seasons, spread
+from cpframe_background.stages.counts import fit_counts
+from cpframe_background.stages.drift import Drift
+from cpframe_background.stages.jitter import fit_jitter
+from cpframe_background.stages.tails import fit_tails
+from cpframe_background.stages.wander import fit_wander, onward
 
-_REACH = 4.75  # standard deviations, beyond which a value is extreme
-_NEAR = 1.5  # standard deviations, within which an excursion has ended
-HOLD = 64  # steps after an extreme value, for which its excursion can last
-_HIGHEST_ORDER, _SPAN = 4, 200_000
-_DEGREES = np.geomspace(0.5, 60, 100)
-
-
-def fit_autoregression(z: cp.Array, kept: cp.Array) -> cp.Array:
-    """Return the Yule-Walker coefficients of the kept values, of an order chosen as by Schwarz."""
-    kept, z = kept[-_SPAN:], (z.clip(-_REACH, _REACH) * kept)[-_SPAN:]
-    count, lags = kept.sum(), range(min(_HIGHEST_ORDER, len(z) // 20) + 1)
-    sums = np.array([z[k:] @ z[: len(z) - k] for k in lags])
-    pairs = np.array([np.count_nonzero(kept[k:] & kept[: len(z) - k]) for k in lags])
-    if not sums[0] or not pairs.all():
-        return np.empty(0)
-    correlations = sums / pairs / (sums[0] / count)
-    best = coefficients = np.empty(0)
-    score = lowest = 0.0
-    for k in lags[1:]:  # Levinson's recursion
-        unexplained = 1 - coefficients @ correlations[1:k]
-        partial = (correlations[k] - coefficients @ correlations[k - 1 : 0 : -1]) / unexplained
-        partial = np.clip(partial, -0.95, 0.99)
-        coefficients = np.r_[coefficients - partial * coefficients[::-1], partial]
-        score += count * math.log(1 - partial**2) + max(math.log(count), 6)
-        if score < lowest:
-            best, lowest = coefficients, score
-    return best
+_WINDOWS = (64, 256, 1024)  # steps over which a level may be followed
+_SURE = 3  # further parameters that a stage is charged for being there at all
 
 
-def whiten(z: cp.Array, coefficients: cp.Array, innovation: float) -> cp.Array:
-    """Return what the earlier values do not predict, over its standard deviation, `innovation`.
-
-    A missing value predicts nothing, and nor does an excursion that has leapt or strayed to an
-    extreme. The steps after them are left as they are, so that a spike does not echo, and a shift
-    keeps its shape.
-    """
-    if not len(coefficients) or not len(z):
-        return z
-
-    def unpredicted(known: cp.Array) -> cp.Array:
-        earlier = np.r_[np.full(len(coefficients), np.nan), known[:-1]]
-        white = (z - np.convolve(earlier, coefficients, "valid")) / innovation
-        return np.where(np.isnan(white), z, white)
-
-    white, size = unpredicted(z), abs(z)
-    extreme = (size > _REACH) | ((abs(white) > _REACH) & (size > _NEAR))
-    if not extreme.any():
-        return white
-    steps = np.arange(len(z))
-    last = np.maximum.accumulate(np.where(extreme, steps, -HOLD))
-    ended = np.maximum.accumulate(np.where(size <= _NEAR, steps, -1))
-    away = (last > ended) & (steps - last < HOLD)
-    return np.where(size > _REACH, z, unpredicted(np.where(away, np.nan, z)))
-
-
-@attrs.frozen(kw_only=True)
-class Tails:
-    """A map that turns noise with a Student-t tail on each side into normal noise.
+class Candidate(NamedTuple):
+    """A model of a column, as far as it has been chosen.
 
     Attributes
     ----------
-    centre
-        The median.
-    scales, degrees
-        The scale and the degrees of freedom, below the centre and above it.
+    parameters, terms
+        How many parameters it has, and how many of them are the drift's.
+    residuals
+        The reading less the level.
+    errors, scale
+        What the memory leaves of the residuals, and its standard deviation.
+    usable
+        Which rows lie outside what was set aside as faults.
     """
 
-    centre: float = fields.number()
-    scales: cp.Array = fields.array(above=0)
-    degrees: cp.Array = fields.array(above=0)
+    score: float
+    column: Column
+    parameters: int
+    residuals: cp.Array
+    errors: Any = None
+    scale: Any = None
+    usable: Any = None
+    terms: int = 1
 
-    def normalise(self, z: cp.Array) -> cp.Array:
-        """Apply Wallace's (1959) approximation to the exact map."""
-        side = (z > self.centre).astype(np.intp)
-        t, degrees = (z - self.centre) / self.scales[side], self.degrees[side]
-        return np.sign(t) * np.sqrt(_weight(degrees) * np.log1p(t * t / degrees))
-
-    def reach(self, normal: float) -> float:
-        """Return the size of the values that `normalise` takes to ±`normal`; the larger one."""
-        sizes = self.scales * _from_normal(normal, self.degrees)
-        return float(abs(self.centre + sizes * [-1, 1]).max())
-
-
-def fit_tails(z: cp.Array, required: bool = False) -> Tails | None:
-    """Return the tails of values with no NaN, or None if they are no heavier than normal.
-
-    A tail is judged by the extreme of a typical stretch, so that anomalies have no say in it
-    unless most stretches have one.
-    """
-    width = min(len(z) // 32, 1000)
-    if width < 6:
-        return None
-    centre = float(np.median(sample := sampled(z)))
-    stretches = z[: len(z) - len(z) % width].reshape(-1, width) - centre
-    sides = [sign * (sample - centre) for sign in (-1, 1)]
-    sides = [side[side > 0] for side in sides]
-    extremes = [np.median(-stretches.min(axis=1)), np.median(stretches.max(axis=1))]
-    fits, heavy = [], required
-    for side, extreme in zip(sides, extremes, strict=True):
-        typical = float(np.median(side)) if len(side) else 1.0
-        nu = _DEGREES[-1]
-        if (count := width * len(side) / len(sample)) >= 3:
-            ratios = _quantiles(0.5 ** (1 / count), _DEGREES) / _quantiles(0.5, _DEGREES)
-            nu = _DEGREES[np.argmin(abs(np.log(ratios * typical / max(extreme, typical))))]
-            heavy |= extreme / typical > ratios[-1] * (1.1 + 6 / math.sqrt(len(z)))
-        fits.append((typical / _quantiles(0.5, nu), nu))
-    scales, nus = zip(*fits, strict=True)
-    skewed = not 0.6 < scales[0] / scales[1] < 1 / 0.6 and len(z) > 1000
-    return Tails(centre=centre, scales=scales, degrees=nus) if heavy or skewed else None
+    def changed(self, more: int, **stages: Any) -> "Candidate":
+        """Return the candidate with other stages, and `more` parameters."""
+        column = object.__new__(Column)  # Only the winner is worth validating.
+        for field in attrs.fields(Column):
+            object.__setattr__(
+                column, field.name, stages.get(field.name, getattr(self.column, field.name))
+            )
+        return self._replace(column=column, parameters=self.parameters + more)
 
 
-def is_steady(z: cp.Array, anomalies: bool = True) -> bool:
-    """Say whether stretches differ in mean and variance no more than independent noise would.
-
-    With `anomalies`, a few runs of stretches may differ by any amount.
-    """
-    if len(z) < 100:
-        return True
-    for width in (math.isqrt(len(z)), math.isqrt(len(z)) // 3):
-        stretches = z[: len(z) - len(z) % width].reshape(-1, width)[-300:].clip(-3, 3)
-        for statistic in (stretches, abs(stretches)):
-            means = statistic.mean(axis=1)
-            usual = abs(means - np.median(means)).argsort()[: len(means) // 2]
-            chance = math.sqrt(statistic[usual].var(axis=1, ddof=1).mean() / width)
-            departures = (means - np.median(means)) / (chance or 1.0)
-            off = abs(departures) > 4
-            runs, rest = np.count_nonzero(np.diff(off, prepend=False) & off), departures[~off]
-            most = 6 + len(means) / 30 if anomalies else 1
-            if runs > most or off.all() or rest.std() > 1.1 + 2.5 / math.sqrt(2 * len(rest) + 1):
-                return False
-    return True
+def _best(candidates: Any) -> Candidate:
+    return max(candidates, key=lambda candidate: candidate.score)
 
 
-def habitual_scale(residuals: cp.Array) -> float:
-    """Return a standard deviation that counts bursts, up to the extreme of a typical stretch."""
-    width = math.isqrt(len(residuals))
-    limit = np.median(abs(residuals[: width**2]).reshape(width, width).max(axis=1))
-    return float(
-        limit and limit * math.sqrt(np.mean((sampled(residuals) / limit).clip(-1, 1) ** 2))
+def choose_noise(level: Candidate, rows: Rows, judge: Judge, setup: Any, counts: bool) -> Candidate:
+    """Return the best model on a level: with every row, or with some stretches set aside."""
+    kept = stretches(len(rows.values))
+    share = len(rows.values) / len(rows.values[kept])
+    rows, judge = rows.take(kept), judge.take(kept)._replace(charge=judge.charge / share)
+    level = level._replace(residuals=level.residuals[kept], usable=np.ones(len(rows.values), bool))
+    best = _chosen(level, rows, judge, setup, counts)
+    if faults := likely_faults(level.residuals, judge):
+        usable, score = faults
+        excused = _chosen(level._replace(usable=usable), rows, judge, setup, counts)
+        best = _best([best, excused._replace(score=excused.score + score)])
+    column = best.column
+    if (
+        column.wander is None
+        and len(column.drift.times) > 1
+        and setup.given.window is None
+        and not column.walks
+    ):
+        best = best.changed(0, wander=onward(rows, best.residuals, column.drift.rate, column.scale))
+    widening = math.sqrt(1 + 2 * min(level.parameters / len(rows.values) / share, 0.5))
+    return best.changed(0, widening=widening if setup.given.scale is None else 1.0)._replace(
+        score=best.score * share
     )
 
 
-def _weight(degrees: cp.Array | float) -> cp.Array:
-    return degrees * ((8 * np.asarray(degrees) + 1) / (8 * np.asarray(degrees) + 3)) ** 2
+def _chosen(level: Candidate, rows: Rows, judge: Judge, setup: Any, counts: bool) -> Candidate:
+    given, usable = setup.given, level.usable
+    levels = list(_levels(level, rows, given))
+    required = counts and (setup.purpose.family == "counts" or given.distribution == "counts")
+    free = given.distribution is None and given.scale is None and given.tails is None
+    free &= given.autocorrelation in (None, 0) and given.spread is None
+    found = []
+    best = _best(_with_memory(each, rows, judge, given) for each in levels)
+    if required or (counts and free and level.column.resolution):
+        for each in {
+            id(one.column.drift) + id(one.column.wander): one for one in (levels[0], best)
+        }.values():
+            found += _as_counts(
+                each.changed(
+                    -len(each.column.autoregression), autoregression=np.empty(0), innovation=1.0
+                ),
+                rows,
+                judge,
+                required,
+            )
+    if not best.column.resolution and deviation(best.errors) <= judge.least:
+        return _best([best, *found])  # There is no noise to describe.
+    if not (required and found):
+        best = _with_spread(best, rows, judge, setup)
+        found.append(_with_distribution(best, rows.take(usable), judge.take(usable), setup))
+    return _best(found)
 
 
-def _quantiles(share: float, degrees: cp.Array | float) -> cp.Array:
-    """Return the size below which `share` of Student-t values lie, by the same approximation."""
-    return _from_normal(NormalDist().inv_cdf((1 + share) / 2), degrees)
+def _levels(level: Candidate, rows: Rows, given: Any) -> Iterator[Candidate]:
+    """Yield the drift, a constant in its place, and that followed over each window."""
+    residuals, drift, usable = level.residuals, level.column.drift, level.usable
+    (middle,) = quantiles(residuals[usable], 0.5)
+    away = residuals[usable] - middle
+    reach = FAR * max(
+        deviation(away), level.column.resolution * (level.column.reading.curve == "as_is")
+    )
+    offset = middle + exact_mean(away[abs(away) <= reach])
+    level = level.changed(0, drift=drift.moved(offset))._replace(residuals=residuals - offset)
+    if not given.window:
+        yield level
+    if level.terms > 2:
+        values = residuals + drift.at(rows.time)
+        (middle,) = quantiles(values, 0.5)
+        level = level.changed(1 - level.terms, drift=Drift.constant(middle))._replace(
+            residuals=values - middle
+        )
+        if not given.window:
+            yield level
+    windows = [w for w in _WINDOWS if 3 * w <= len(residuals)] if given.window is None else []
+    for window in [given.window] if given.window else windows if usable.all() else []:
+        wander = fit_wander(rows, level.residuals, window)
+        followed = level.residuals - wander.level(rows.steps, rows.time, level.residuals)
+        yield level.changed(_SURE, wander=wander)._replace(residuals=followed)
 
 
-def _from_normal(normal: float, degrees: cp.Array | float) -> cp.Array:
-    return np.sqrt(degrees * np.expm1(normal**2 / _weight(degrees)))
+def _with_memory(level: Candidate, rows: Rows, judge: Judge, given: Any) -> Candidate:
+    residuals, usable = level.residuals, level.usable
+    total = given.scale or _scale(residuals[usable], judge)
+    judge = judge.take(usable)
+    score = judge.normal(residuals[usable], total, level.parameters)
+    plain = level.changed(0, scale=total)._replace(
+        score=score, errors=residuals, scale=np.full(len(usable), total)
+    )
+    if given.autocorrelation is not None:
+        weights = np.array([given.autocorrelation] * bool(given.autocorrelation))
+    elif np.diff(rows.steps[:1000]).all():
+        weights = memory.fit_autoregression(
+            residuals, usable & (np.diff(rows.time, prepend=-9) < 1.5)
+        )
+    else:  # Several observations share a step.
+        return plain
+    if not len(weights):
+        return plain
+    ahead, growth = memory.predict(weights, residuals, rows, 1e9)
+    errors = residuals - ahead
+    scale = min(_scale((errors / growth)[usable], judge), total)
+    scale = total * math.sqrt(1 - weights[0] ** 2) if given.autocorrelation else scale
+    found = plain.changed(len(weights), autoregression=weights, innovation=scale / total)
+    scales = np.minimum(scale * growth, np.maximum(total, abs(errors)))
+    score = judge.normal(errors[usable], scales[usable], found.parameters)
+    found = found._replace(score=score, errors=errors, scale=scales)
+    return found if given.autocorrelation or score > plain.score else plain
+
+
+def _scale(errors: cp.Array, judge: Judge) -> float:
+    """Return the noise's standard deviation, or a stand-in if there is no noise."""
+    if (scale := deviation(errors)) > judge.least:
+        return scale
+    sizes = abs(errors)
+    if (sizes > 10 * judge.least).any():  # Even the least departure from a flat line stands out.
+        return max(judge.least, float(sizes[sizes > 10 * judge.least].min()) / 20)
+    return judge.least
+
+
+def _with_spread(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> Candidate:
+    asked, usable, column = setup.given.spread, base.usable, base.column
+    if asked == "constant" or (setup.given.scale and asked is None):
+        return base
+    judge, errors = judge.take(usable), (base.errors / base.scale).clip(-1e30, 1e30)
+    unit = judge.stretched(-np.log(base.scale[usable]))
+    level = column.reading.forward(rows.values) - base.residuals
+
+    def scored(start: Candidate, variation: spread.Spread, size: int, factor: Any) -> Candidate:
+        found, scale = start.changed(size + _SURE, variation=variation), start.scale * factor
+        return found._replace(
+            scale=scale, score=judge.normal(base.errors[usable], scale[usable], found.parameters)
+        )
+
+    fits = []
+    if asked in (None, "level") and (
+        column.seasons or len(column.drift.times) > 1 or column.wander or len(column.coefficients)
+    ):
+        fits.append(spread.by_level(level[usable], errors[usable], unit))
+    if asked in (None, "time"):
+        fits += [
+            spread.by_time(season, rows.take(usable), errors[usable], unit)
+            for season in _cycles(column, rows, setup.clock, 48)
+        ]
+    found = [scored(base, *fit, fit[0].scheduled(rows, level)) for fit in fits if fit]
+    best = _best(found if asked and found else [base, *found])
+    if asked == "recent" or (asked is None and len(errors) >= 100):
+        errors = (best.errors / best.scale).clip(-1e30, 1e30)
+        if (
+            asked
+            or lag_one(np.convolve(abs(errors).clip(0, 4) - 0.8, np.ones(8))[::8])
+            * math.sqrt(len(errors) / 8)
+            > 1
+        ):
+            unit = judge.stretched(-np.log(best.scale[usable]))
+            variation = spread.with_recent(
+                best.column.variation or spread.Spread(), errors, usable, unit
+            )
+            recent = scored(best, variation, 0, variation.recent(errors))
+            best = recent if asked else _best([best, recent])
+    return best
+
+
+def _cycles(column: Column, rows: Rows, clock: cp.Clock, most: int) -> list[seasons.Season]:
+    """Return blank seasons over which the noise may vary: days, weeks and any other period."""
+    names: list[Any] = list(seasons.possible(rows, clock, ("day", "workweek")))
+    names += [season.period for season in column.seasons if season.calendar is None][:1]
+    return [seasons.blank(name, rows, clock, most) for name in names]
+
+
+def _with_distribution(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> Candidate:
+    given, reading, half = setup.given, base.column.reading, base.column.resolution / 2
+    scale = base.scale[base.usable]
+    errors = (base.errors[base.usable] / scale).clip(-1e30, 1e30)
+    unit = judge.stretched(-np.log(scale))
+    coarse = unit.least > 0.15
+    if coarse:  # Intervals are too wide to be scored by the density at their middle.
+        read = reading.forward(rows.values)
+        edges = [
+            errors + (reading.forward(rows.values + side) - read) / scale for side in (-half, half)
+        ]
+
+    def scored(found: Candidate, narrowing: float = 1.0) -> Candidate:
+        column = found.column
+        if coarse:
+            logs = log_between(*(column.normalise(edge / narrowing, rows) for edge in edges))
+        else:
+            logs = (
+                column.tails.log_density(errors)
+                if column.tails
+                else -0.5 * (errors**2 + math.log(math.tau))
+            )
+            if column.jitter:
+                chance, width = column.jitter.chances(rows), column.jitter.width
+                wide = np.exp(-0.5 * (errors / width) ** 2) / width / math.sqrt(math.tau)
+                logs = np.log((1 - chance) * np.exp(logs) + chance * wide + 1e-300)
+            logs = logs + unit.widths
+        found = found.changed(0, scale=column.scale * narrowing) if narrowing != 1 else found
+        return found._replace(score=unit.total(logs, found.parameters))
+
+    # Rounding adds to the variance that was measured.
+    normal = _best(scored(base, k) for k in ((1.0, 0.9, 0.8, 0.65, 0.5) if coarse else (1.0,)))
+    found, heavy = [normal], given.tails or given.distribution == "heavy"
+    bulk = errors.clip(-6, 6)
+    odd = abs(np.mean(bulk * bulk * bulk)) / 2.5 + (
+        np.mean((bulk * bulk) ** 2) - 3
+    ) / 5 > 2.5 / math.sqrt(len(bulk))
+    if heavy or (
+        odd and given.tails is None and given.distribution != "normal" and len(errors) >= 30
+    ):
+        tailed = scored(base.changed(4, tails=fit_tails(errors, unit)))
+        found = [tailed] if heavy else [normal, tailed]
+    if given.jitter is not False:
+        for season in _cycles(base.column, rows, setup.clock, 1440):
+            if season.calendar != "workweek" and (fit := fit_jitter(season, rows, errors)):
+                found += [scored(each.changed(fit[1], jitter=fit[0])) for each in found[:2]]
+    return _best([each for each in found if each.column.jitter or not given.jitter] or found)
+
+
+def _as_counts(base: Candidate, rows: Rows, judge: Judge, required: bool) -> list[Candidate]:
+    reading, usable, found = base.column.reading, base.usable, []
+    values, level = rows.values[usable], (reading.forward(rows.values) - base.residuals)[usable]
+    for counts in fit_counts(values, level, reading, base.column.resolution, required):
+        each = base.changed(bool(counts.dispersion) - 1, counts=counts)
+        logs = counts.log_probabilities(values, counts.mean(level, reading))
+        found.append(each._replace(score=judge.total(logs, each.parameters)))
+    return found
+
+
+def noise_for_changes(
+    level: Candidate, rows: Rows, judge: Judge, setup: Any, counts: bool
+) -> Candidate:
+    """Return a model whose level is left to the search, and whose memory to the penalty."""
+    given, residuals, real = setup.given, level.residuals, setup.purpose.family == "real"
+    scale = given.scale or moving_scale(residuals, rows.values[0])
+    moves = np.diff(residuals, prepend=residuals[0]) / math.sqrt(2)
+    weights = [given.autocorrelation] * bool(given.autocorrelation)
+    innovation = math.sqrt(1 - (given.autocorrelation or 0) ** 2)
+    stages = {
+        "autoregression": np.array(weights),
+        "innovation": innovation,
+        "despiked": real and given.tails is not False,
+    }
+    plain = level.changed(0, scale=scale, resolution=0.0, **stages)
+    plain = plain._replace(score=judge.normal(moves, deviation(moves), level.parameters))
+    if level.column.reading.curve != "as_is" and given.reading is None and lag_one(moves) > -0.25:
+        return plain._replace(score=-math.inf)  # A smooth curve is to be seen as it is drawn.
+    noisy = len(moves) >= 30 and lag_one(residuals) < 0.3 and not weights and not given.scale
+    if real and (not noisy or deviation(moves) <= judge.least):
+        return plain
+    # Where noise is most of what there is, all the values together show its distribution.
+    still = setup._replace(
+        given=attrs.evolve(given, window=0, autocorrelation=0, spread=None, jitter=False)
+    )
+    level = level._replace(usable=np.ones(len(moves), bool))
+    level = _with_memory(next(_levels(level, rows, still.given)), rows, judge, still.given)
+    found = [_with_distribution(level, rows, judge, still)] * real
+    if not real or (counts and level.column.resolution and given.distribution in (None, "counts")):
+        found += (
+            _as_counts(level, rows, judge, required=not real)
+            if setup.purpose.family != "classes"
+            else []
+        )
+    best = _best(found or [plain])
+    if best.column.tails or best.column.counts or not counts:
+        return best.changed(0, despiked=stages["despiked"])
+    return plain._replace(score=max(best.score, plain.score))

@@ -9,7 +9,7 @@ import cpframe as cp
 SAMPLE = 20_000  # values that an iteration works on
 _MAD = 1.4826  # standard deviations in a normal's median absolute deviation
 _TIGHT, _WIDE = 2.5, 4.5  # standard deviations at which values are set aside: at first, at last
-_HABIT = 5  # So many separate departures from a flat line are noise, and fewer are events.
+HABIT = 5  # So many separate departures from a flat line are noise, and fewer are events.
 
 
 def sampled(values: cp.Array, size: int = SAMPLE) -> cp.Array:
@@ -19,6 +19,12 @@ def sampled(values: cp.Array, size: int = SAMPLE) -> cp.Array:
     return values[
         ((np.arange(size) + np.arange(size) * 0.6180339887 % 1) * (len(values) / size)).astype(int)
     ]
+
+
+def quantiles(values: cp.Array, *shares: float) -> list[float]:
+    """Return the nearest order statistics of a sample of values; numpy's own are slow to call."""
+    ordered = np.sort(sampled(values))
+    return [float(ordered[round(share * (len(ordered) - 1))]) for share in shares]
 
 
 def centre_and_scale(values: cp.Array) -> tuple[float, float]:
@@ -52,7 +58,7 @@ def ordinary(residuals: cp.Array, margin: float = 0.0) -> cp.Array:
     deviations = residuals - centre
     if scale == 0:
         away = deviations != 0
-        if np.count_nonzero(away[1:] & ~away[:-1]) < _HABIT:
+        if np.count_nonzero(away[1:] & ~away[:-1]) < HABIT:
             return abs(deviations) <= margin
         scale = _MAD * float(np.median(abs(sampled(deviations[away]))))
     reach = _WIDE * scale + margin
@@ -92,7 +98,7 @@ def exact_mean(values: cp.Array) -> float:
 
 def exact_zeros(residuals: cp.Array, values: cp.Array) -> cp.Array:
     """Return residuals with mere rounding error set to 0."""
-    error = 1e-13 * np.quantile(abs(sampled(values, 1000)), 0.75)
+    error = 1e-13 * quantiles(abs(values), 0.75)[0]
     if not error and values.any():  # Most are 0, so the error of a fit comes from the others.
         error = 1e-9 * abs(values[values != 0]).min()
     return np.where(abs(residuals) <= error, 0.0, residuals)

@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 
 import cpframe as cp
-from cpframe_background.noise import fit_autoregression
 from cpframe_background.resistant import centre_and_scale, ordinary
+from cpframe_background.stages.memory import fit_autoregression
 
 
 class Shuffler:
@@ -25,7 +25,7 @@ class Shuffler:
                 centre, scale = centre_and_scale(column[kept])
                 if scale:
                     kept &= ordinary(column)
-                    weights = fit_autoregression((column - centre) / scale, kept)
+                    weights = fit_autoregression(column - centre, kept)
             self._filters.append(np.r_[1, -weights])
             column[:] = np.convolve(column * usable, self._filters[-1])[: len(column)]
 

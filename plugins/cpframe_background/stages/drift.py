@@ -1,6 +1,6 @@
 """Slow drift, told apart from anomalies.
 
-The series is reduced to the medians of some blocks. These are fitted by a smooth curve plus a few
+The series is reduced to the typical values of some blocks. These are fitted by a smooth curve plus a few
 flat offsets, which stand for anomalies, and both are chosen by Schwarz's criterion. A long anomaly
 is one offset but many terms of a curve, and a drift is the reverse, so neither absorbs the other.
 """
@@ -13,11 +13,12 @@ import numpy as np
 
 import cpframe as cp
 from cpframe import fields
-from cpframe_background.resistant import sampled
+from cpframe_background.resistant import quantiles, sampled
+from cpframe_background.score import lag_one
 
-_BLOCKS = 128
-_TERMS = (1, 2, 3, 6, 9, 14, 21)  # the sizes of curve that are tried
-_MOST_OFFSETS = 10
+_BLOCKS = 64
+_TERMS = (1, 2, 3, 6, 9, 14)  # the sizes of curve that are tried
+_MOST_OFFSETS = 5
 
 
 @attrs.frozen(kw_only=True)
@@ -41,6 +42,9 @@ class Drift:
     def constant(cls, level: float) -> Self:
         """Return a level that does not drift."""
         return cls(times=np.zeros(1), levels=np.array([level]))
+
+    def moved(self, offset: float) -> Self:
+        return attrs.evolve(self, levels=self.levels + offset)
 
     def at(self, time: cp.Array) -> cp.Array:
         """Return the level. Beyond the knots, a drift that kept one direction goes on."""
@@ -68,33 +72,27 @@ class Drift:
         return float(np.median(slopes)) if abs(np.sign(slopes).mean()) > 0.8 else 0.0
 
 
-def fit_drift(
-    time: cp.Array, values: cp.Array, most_terms: int | None = None, guess: Drift | None = None
-) -> tuple[Drift, cp.Array]:
-    """Return the drift of values with no NaN, and which values lie outside every offset.
-
-    A `guess` is taken out before the medians are, which makes them more precise.
-    """
+def fit_drift(time: cp.Array, values: cp.Array, most_terms: int | None = None) -> tuple[Drift, int]:
+    """Return the drift of values with no NaN, and its number of terms."""
     edges = np.linspace(0, len(values), min(len(values), _BLOCKS) + 1).round().astype(int)
     rows = edges[:-1, None] + sampled(np.arange(np.diff(edges).min()), 2048)
     centres, picked = time[rows].mean(axis=1), values[rows]
-    if guess is None:
-        medians = np.median(picked, axis=1)
-    else:
-        medians = np.median(picked - guess.at(time[rows].ravel()).reshape(rows.shape), axis=1)
-        medians += guess.at(centres)
-    low, middle, high = np.quantile(medians, [0.1, 0.5, 0.9], method="nearest")
+    trim = rows.shape[1] // 5  # The mean of the middle is steadier than the median on a slope.
+    medians = np.sort(picked, axis=1)[:, trim : rows.shape[1] - trim].mean(axis=1)
+    low, middle, high = quantiles(medians, 0.1, 0.5, 0.9)
     first, last = time.min(), time.max()
     if low == high or first == last or len(medians) < 12:
-        return Drift.constant(middle), np.ones(len(values), dtype=bool)
+        return Drift.constant(middle), 1
     target = np.clip((medians - middle) / (high - low), -20, 20)
     curves = _curves((centres - first) / (last - first))
-    sizes = [terms for terms in _TERMS if terms <= min(most_terms or terms, len(medians) / 6)]
-    _, weights, calm = min((_explain(curves[:, :k], target) for k in sizes), key=lambda fit: fit[0])
-    knots = np.linspace(0, 1, len(weights) if len(weights) < 3 else 2 * _BLOCKS)
+    if lag_one(target) < 0.25:  # Neighbouring blocks are not alike, so there is no curve to find.
+        most_terms = min(most_terms or 2, 2)
+    sizes = [terms for terms in _TERMS if terms <= min(most_terms or terms, len(medians) / 4)]
+    _, weights = min((_explain(curves[:, :k], target) for k in sizes), key=lambda fit: fit[0])
+    knots = np.linspace(0, 1, len(weights) if len(weights) < 3 else 4 * _BLOCKS)
     levels = middle + (high - low) * (_curves(knots)[:, : len(weights)] @ weights)
     drift = Drift(times=first + knots * (last - first), levels=levels)
-    return drift, np.repeat(calm, np.diff(edges))
+    return drift, len(weights)
 
 
 def _curves(u: cp.Array) -> cp.Array:
@@ -103,8 +101,8 @@ def _curves(u: cp.Array) -> cp.Array:
     return np.column_stack([np.ones(len(u)), u, u**2, waves])
 
 
-def _explain(curves: cp.Array, target: cp.Array) -> tuple[float, cp.Array, cp.Array]:
-    """Fit curves, and add the best offsets in turn; return the score, weights and calm blocks."""
+def _explain(curves: cp.Array, target: cp.Array) -> tuple[float, cp.Array]:
+    """Fit curves, and add the best offsets in turn; return the score and the weights."""
     count, log_n = len(target), math.log(len(target))
     starts, stops = np.triu_indices(count + 1, 1)
     starts, stops = (edge[stops - starts < count / 2] for edge in (starts, stops))
@@ -135,5 +133,4 @@ def _explain(curves: cp.Array, target: cp.Array) -> tuple[float, cp.Array, cp.Ar
         left = np.maximum(left - (totals[stops] - totals[starts]) ** 2, 0)
     offsets = offsets[:, : np.argmin(scores)]
     weights = np.linalg.lstsq(np.column_stack([curves, offsets]), target)[0][: curves.shape[1]]
-    calm = offsets.sum(axis=1) == 0
-    return min(scores), weights, calm if calm.mean() > 0.4 else np.ones(count, dtype=bool)
+    return min(scores), weights

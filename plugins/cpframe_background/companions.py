@@ -1,0 +1,118 @@
+"""Columns that move together, and one that leaves the others."""
+
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+import cpframe as cp
+from cpframe import fields
+from cpframe_background.resistant import quantiles, sampled
+from cpframe_background.score import deviation
+
+_ROWS = 10  # for each column, to estimate how they move together
+_EXPLAINED = 0.6  # A column has companions if they leave less than this share of its deviation.
+_ASTRAY = 3.0  # standard deviations, beyond which a column no longer speaks for the others
+
+
+@attrs.frozen(kw_only=True)
+class Companions(cp.Background):
+    """Each column is expected where the other columns of the same step put it.
+
+    A column that leaves its companions is an event, even within its usual range. What befalls all
+    of them alike is not.
+
+    Parameters
+    ----------
+    leftover
+        The background of what the other columns do not explain.
+    centres, weights, spreads
+        What was learned: each column's centre, the weights that predict it from the others (columns
+        × columns), and the standard deviation that they leave.
+    """
+
+    name = "companions"
+    leftover: cp.Background = fields.part("background", "auto")
+    centres: Any = fields.array(None)
+    weights: Any = fields.array(None)
+    spreads: Any = fields.array(None, above=0)
+
+    @property
+    def ready(self) -> bool:
+        return self.weights is not None and self.leftover.ready
+
+    @property
+    def memory(self) -> int:
+        return self.leftover.memory
+
+    @property
+    def steady(self) -> bool:
+        return self.leftover.steady
+
+    @property
+    def doubt(self) -> cp.Array | float:
+        return self.leftover.doubt
+
+    def fit(self, data: cp.Observations, purpose: cp.Purpose) -> Self:
+        data.require(self)
+        fitted = self if self.weights is not None else self._regressed(sampled(data.values))
+        left = data.with_values(data.values - fitted._predicted(data))
+        return attrs.evolve(fitted, leftover=self.leftover.fit(left, purpose))
+
+    def propose(self, data: cp.Observations) -> Self | None:
+        fitted = self._regressed(sampled(data.values))
+        return fitted.fit(data, cp.Purpose()) if fitted.weights.any() else None
+
+    def standardise(self, data: cp.Observations) -> cp.Residuals:
+        if self.weights is None:
+            return self.fit(data, cp.Purpose()).standardise(data)
+        predicted = self._predicted(data)
+        left = self.leftover.standardise(data.with_values(data.values - predicted))
+        moved = {key: getattr(left, key) for key in ("values", "expected", "lower", "upper")}
+        return attrs.evolve(left, **{k: v + predicted for k, v in moved.items() if v is not None})
+
+    def assumptions(self) -> list[str]:
+        count = 0 if self.weights is None else np.count_nonzero(self.weights.any(axis=1))
+        return [f"{count} columns move with others, and are expected where those put them."]
+
+    def _regressed(self, values: cp.Array) -> Self:
+        columns, whole = values.shape[1], values[~np.isnan(values).any(axis=1)]
+        weights = np.zeros((columns, columns))
+        if len(whole) < _ROWS * columns or columns < 2:
+            return attrs.evolve(
+                self, centres=np.zeros(columns), weights=weights, spreads=np.ones(columns)
+            )
+        centres = np.array([quantiles(column, 0.5)[0] for column in whole.T])
+        scales = np.array([deviation(column) or np.inf for column in (whole - centres).T])
+        z = ((whole - centres) / scales).clip(-1e6, 1e6)
+        kept = (abs(z) < 6).all(axis=1)
+        for _ in range(3):  # Faults would loosen the relations that they break.
+            kept = kept if kept.mean() > 0.5 else np.ones(len(z), bool)
+            precision = np.linalg.inv(np.cov(z[kept].T) + 1e-9 * np.eye(columns))
+            weights = np.eye(columns) - precision / np.diag(precision)[:, None]
+            left = z - z @ weights.T
+            left -= np.median(left, axis=0)
+            spreads = np.array([max(deviation(column), 1e-6) for column in left.T])
+            kept = (abs(left) < 4 * spreads).all(axis=1)
+        finite = np.where(np.isfinite(scales), scales, 0.0)
+        weights *= ((spreads < _EXPLAINED) * finite)[:, None] / scales
+        spreads = np.where(weights.any(axis=1), spreads * finite, 1.0)
+        return attrs.evolve(self, centres=centres, weights=weights, spreads=spreads)
+
+    def _predicted(self, data: cp.Observations) -> cp.Array:
+        if self.weights.shape != (len(data.columns),) * 2:
+            raise cp.DataError(
+                f"The background was fitted to {len(self.weights)} columns, but the data has {len(data.columns)}."
+            )
+        gaps, rows = np.isnan(data.values), np.arange(len(data))
+        away = np.nan_to_num(data.values - self.centres).clip(-1e150, 1e150)
+        for pattern in np.unique(gaps[gaps.any(axis=1)], axis=0)[:256]:  # The others fill a gap.
+            alike, links = (gaps == pattern).all(axis=1), self.weights[pattern]
+            solve = np.linalg.pinv(np.eye(pattern.sum()) - links[:, pattern], 1e-6)
+            away[np.ix_(alike, pattern)] = away[alike] @ (solve @ links).T
+        predicted = away @ self.weights.T
+        # A column that has strayed would drag the others' forecasts with it.
+        astray = abs(away - predicted) / self.spreads * self.weights.any(axis=1)
+        worst = astray.argmax(axis=1)
+        mend = (predicted - away)[rows, worst] * (astray[rows, worst] > _ASTRAY)
+        return predicted + mend[:, None] * self.weights.T[worst]

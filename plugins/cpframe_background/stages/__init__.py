@@ -1,0 +1,1 @@
+"""The stages from which `auto` builds a column's forecast, one a file. `choice` has their order."""

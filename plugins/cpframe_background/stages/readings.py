@@ -1,0 +1,114 @@
+"""Readings: the values as they are, their logarithm or square root, or the rate of a counter."""
+
+import attrs
+import numpy as np
+
+import cpframe as cp
+from cpframe import fields
+from cpframe_background.resistant import HABIT, quantiles, sampled
+from cpframe_background.rows import Rows
+
+REACH = 16  # steps back, within which a counter's last value is sought
+_WIDE = 1.3  # Over a smaller ratio of high values to low, a logarithm is as good as a line.
+
+
+@attrs.frozen(kw_only=True)
+class Reading:
+    """A map from values to what is modelled.
+
+    Attributes
+    ----------
+    rate
+        Whether the column is a counter, whose rise in each step is what is read.
+    curve, shift
+        The function that is applied, after `shift` is added.
+    knee
+        Below this the curve goes on as a line, so that any value can be read.
+    """
+
+    rate: bool = fields.flag(False)
+    curve: str = fields.choice("as_is", "log", "sqrt")
+    shift: float = fields.number(0.0)
+    knee: float = fields.number(1.0, above=0)
+
+    def forward(self, values: cp.Array) -> cp.Array:
+        if self.curve == "as_is":
+            return values
+        above = np.maximum(values + self.shift, self.knee)
+        bent = np.log(above) if self.curve == "log" else np.sqrt(above)
+        return bent + (values + self.shift - above).clip(-1e9 * self.knee) * self._slope
+
+    def backward(self, read: cp.Array) -> cp.Array:
+        if self.curve == "as_is":
+            return read
+        corner = np.log(self.knee) if self.curve == "log" else np.sqrt(self.knee)
+        above = np.maximum(read, corner)
+        values = np.exp(np.minimum(above, 700)) if self.curve == "log" else above**2
+        return values + (read - above) / self._slope - self.shift
+
+    def log_slopes(self, values: cp.Array) -> cp.Array | float:
+        """Return the logarithm of the curve's slope at each value."""
+        if self.curve == "as_is":
+            return 0.0
+        logs = np.log(np.maximum(values + self.shift, self.knee))
+        return -logs if self.curve == "log" else -0.5 * logs - np.log(2)
+
+    @property
+    def _slope(self) -> float:
+        return 1 / self.knee if self.curve == "log" else 0.5 / self.knee**0.5
+
+
+def rates(rows: Rows) -> cp.Array:
+    """Return a counter's rise for each step of the clock; NaN where it begins or was reset."""
+    found, seen = np.full(len(rows.values), np.nan), np.flatnonzero(~np.isnan(rows.values))
+    rises, waits = np.diff(rows.values[seen]), np.diff(rows.time[seen])
+    known = (rises >= 0) & (np.diff(rows.steps[seen]) <= REACH)
+    found[seen[1:][known]] = (rises / np.where(waits > 0, waits, 1.0))[known]
+    return found
+
+
+def resets(values: cp.Array) -> int | None:
+    """Return how often a counter was reset, or None if the values are no counter's."""
+    moves = np.diff(values)
+    falls, rises = np.flatnonzero(moves < 0), np.count_nonzero(moves > 0)
+    to_zero = (values[falls + 1] <= values[falls] / 2).all() and values.min() >= 0
+    return len(falls) if to_zero and rises >= 10 * len(falls) + 20 else None
+
+
+def resolution(values: cp.Array) -> float:
+    """Return the spacing of the grid on which the values lie, or 0 if there is none.
+
+    A few departures from one value show no grid: they are events, not rounding.
+    """
+    sample = sampled(values, 4000)
+    levels = np.unique(sample)
+    if len(levels) < 2 or len(levels) > 0.98 * len(sample) > 50:
+        return 0.0
+    gaps = np.diff(levels)
+    gaps = gaps[gaps > 1e-6 * quantiles(gaps, 0.5)[0]]
+    step = quantiles(gaps, 0.1)[0]
+    multiples = np.minimum(gaps / step, 1e9)
+    near = multiples[multiples < 20]
+    on_grid = np.mean(abs(near - near.round()) < 0.05) > 0.9
+    moves = abs(np.diff(values))
+    habitual = np.count_nonzero((moves > 0) & (moves < 20 * step)) >= 2 * HABIT
+    whole = step == 1 and len(levels) > HABIT
+    return float(step) if on_grid and (habitual or whole) else 0.0
+
+
+def curves(values: cp.Array, grid: float, asked: str | None) -> list[Reading]:
+    """Return the readings that are worth trying, or the one that was asked for."""
+    low, middle, high = quantiles(values, 0.02, 0.5, 0.98)
+    positive = values[values > 0]
+    if asked == "as_is" or not len(positive):
+        return [Reading()]
+    small = quantiles(positive, 0.02)[0]
+    shift = 0.0 if low > 0 else grid or small
+    log = Reading(curve="log", shift=shift, knee=max(shift / 2, small / 1e3, 1e-290))
+    root = Reading(curve="sqrt", shift=3 / 8 * grid, knee=max(grid / 8, small / 1e3, 1e-290))
+    if asked is not None:
+        return [log if asked == "log" else root]
+    if low < 0 or high <= _WIDE * low or not high:
+        return [Reading()]
+    # Counts have a variance that grows with their mean, which their square root evens out.
+    return [Reading(), *[log] * bool(middle > 0), *[root] * bool(grid and middle < 1e4 * grid)]

@@ -1,0 +1,253 @@
+"""Seasons: a profile over the slots of a calendar, or over the phases of any other period."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+import cpframe as cp
+from cpframe import fields
+from cpframe_background.resistant import quantiles, sampled
+from cpframe_background.rows import Rows
+from cpframe_background.score import FAR, Judge, deviation, lag_one
+from cpframe_background.stages import periods
+from cpframe_background.stages.calendars import CALENDARS, CONTINUOUS, DAY, places, slot_count
+
+_MOST_PHASES, _MOST_PERIODS = 2**14, 3
+_CYCLES = 2.5  # of a calendar, that the data must span. With fewer, a fault could be the season.
+# At most one calendar of each family is used.
+_FAMILIES = (
+    ("day", "workweek", "week"),
+    ("weekday",),
+    ("year", "month"),
+    ("month_edges", "working_month_edges", "month_day"),
+)
+
+
+@attrs.frozen(kw_only=True)
+class Season:
+    """A value for each slot of a cycle, interpolated between them.
+
+    Attributes
+    ----------
+    period
+        The length of the cycle, in steps.
+    calendar
+        What places a row among the slots. Without one they are even phases from time 0.
+    offset
+        The part of a slot by which the rows fall after its start.
+    """
+
+    period: float = fields.number(above=0)
+    profile: cp.Array = fields.array()
+    calendar: str | None = fields.converted(lambda name: as_calendars(name)[0], None)
+    offset: float = fields.number(0.0)
+
+    def place(self, rows: Rows) -> cp.Array:
+        if self.calendar is None:
+            return periods.cycle_places(rows.time, self.period, len(self.profile))
+        return places(self.calendar, rows, len(self.profile)) - self.offset
+
+    @property
+    def ties(self) -> cp.Array:
+        """The group of each slot: in a workweek, five days share a profile, and two another."""
+        slots, daily = np.arange(len(self.profile)), len(self.profile) // 7
+        return (
+            slots % daily + daily * (slots >= 5 * daily) if self.calendar == "workweek" else slots
+        )
+
+    def slots(self, rows: Rows) -> cp.Array:
+        """Return each row's nearest slot."""
+        return np.rint(self.place(rows)).astype(np.intp) % len(self.profile)
+
+    def at(self, rows: Rows) -> cp.Array:
+        """Return the season's value at each row."""
+        return _interpolated(self.profile, self.place(rows))
+
+
+class Fit(NamedTuple):
+    season: Season
+    values: cp.Array  # at each row
+    parameters: int
+
+
+def as_seasons(given: Sequence[Season | dict]) -> tuple[Season, ...]:
+    return tuple(one if isinstance(one, Season) else Season(**one) for one in given)
+
+
+def as_calendars(given: Any) -> tuple[str, ...]:
+    names = (given,) if isinstance(given, str) else tuple(given)
+    for name in set(names) - set(CALENDARS):
+        raise ValueError(f"there is no calendar {name!r}. Valid: {', '.join(CALENDARS)}.")
+    return names
+
+
+def blank(cycle: str | float, rows: Rows, clock: cp.Clock, most: int = _MOST_PHASES) -> Season:
+    """Return a season of zeros, with up to `most` slots, for a calendar or a period in steps."""
+    if not isinstance(cycle, str):
+        whole = abs(cycle - round(cycle)) < 1e-9
+        slots = min(round(cycle) if whole else max(math.ceil(cycle), 64), most)
+        return Season(period=round(cycle) if whole else cycle, profile=np.zeros(max(slots, 1)))
+    step = clock.seconds or DAY
+    slots = max(slot_count(cycle, max(step, DAY / most) if clock.unit == "second" else DAY), 1)
+    turns = places(cycle, rows.take(slice(100)), slots) * math.tau
+    phase = np.exp(1j * turns).mean()
+    offset = round(np.angle(phase) / math.tau, 6) if abs(phase) > 0.5 else 0.0
+    period = CALENDARS[cycle][0] * DAY / step
+    return Season(period=period, profile=np.zeros(slots), calendar=cycle, offset=offset)
+
+
+def possible(rows: Rows, clock: cp.Clock, family: Sequence[str]) -> Iterator[str]:
+    """Yield the calendars of which the data holds enough cycles, each of several steps."""
+    if rows.local is not None and clock.seconds:
+        days = (np.ptp(rows.local) + clock.seconds) / DAY
+        for name in family:
+            length = CALENDARS[name][0]
+            fine = clock.seconds <= (DAY if "month_" in name else length * DAY / 2)
+            # Weekdays repeat within a week, so its shape shows sooner.
+            if fine and days >= length * (1.3 if name == "workweek" else _CYCLES):
+                yield name
+
+
+def choose_seasons(rows: Rows, judge: Judge, clock: cp.Clock, changes: bool) -> list[Fit]:
+    """Return the calendars, and then the other periods, that raise the score."""
+    chosen: list[Fit] = []
+    for family in _FAMILIES:
+        names = list(possible(rows, clock, family))
+        if not names or (
+            "weekday" in names and not any(f.season.calendar == "day" for f in chosen)
+        ):
+            continue
+        blanks = [blank(name, rows, clock) for name in names]
+        level = levelled(rows, max(season.period for season in blanks))
+        fits = [fit_profile(season, level, judge) for season in blanks]
+        if best := _best(fits, level.values, judge):
+            chosen.append(best)
+            rows = rows._replace(values=rows.values - best.values)
+    for _ in range(_MOST_PERIODS if np.ptp(rows.time) >= 12 else 0):
+        if (best := _other_period(rows, judge, clock, changes)) is None:
+            break
+        chosen.append(best)
+        rows = rows._replace(values=rows.values - best.values)
+    return chosen
+
+
+def _best(fits: Sequence[Fit], values: cp.Array, judge: Judge) -> Fit | None:
+    fits = [fit for fit in fits if fit.parameters]
+    scores = [judge.rough(values - fit.values, fit.parameters + 2) for fit in fits]
+    return fits[np.argmax(scores)] if fits and max(scores) > judge.rough(values, 0) else None
+
+
+def _other_period(rows: Rows, judge: Judge, clock: cp.Clock, changes: bool) -> Fit | None:
+    flat = periods.tamed(levelled(rows, np.ptp(rows.time) / 4).values)
+    candidates = periods.Spectrum(rows.time, flat).strongest_periods()
+    for rough in candidates:
+        level = levelled(rows, rough)
+        period = periods.refined(rows.time, periods.tamed(level.values), rough)
+        fit = fit_profile(blank(period, rows, clock), level, judge)
+        repeats = round(rough / candidates[-1])
+        if not periods.could_be_events(period, fit.season.profile, repeats, changes):
+            return _best([fit], level.values, judge)
+    return None
+
+
+def levelled(rows: Rows, period: float) -> Rows:
+    """Return the rows less a line through the means of whole cycles, which holds no season."""
+    time, period = rows.time, period * math.ceil(24 / period)
+    cycles = ((time - time.min()) / period + 1e-9).astype(np.intp)
+    cycles = cycles if cycles.max() < len(cycles) else np.unique(cycles, return_inverse=True)[1]
+    low, high = quantiles(rows.values, 0.02, 0.98)
+    counts, drawn_in = (
+        np.bincount(cycles),
+        rows.values.clip(1.2 * low - 0.2 * high, 1.2 * high - 0.2 * low),
+    )
+    whole = counts >= 0.8 * quantiles(counts[counts > 0], 0.75)[0]
+    centres, means = (np.bincount(cycles, one)[whole] / counts[whole] for one in (time, drawn_in))
+    level = np.interp(time, centres, means)
+    if len(means) > 2:  # A trend goes on to the ends.
+        (slope,) = quantiles(np.diff(means) / np.diff(centres), 0.5)
+        level += slope * (time - time.clip(centres[0], centres[-1]))
+    return rows._replace(values=rows.values - level)
+
+
+def fit_profile(season: Season, rows: Rows, judge: Judge, complete: bool = False) -> Fit:
+    """Fit a season to values that have no drift or NaN, with the detail that pays its charge."""
+    count, place = len(season.profile), season.place(rows)
+    slots, ties = np.rint(place).astype(np.intp) % count, season.ties
+    groups, size = ties[slots], ties.max() + 1
+    means, counts = group_means(
+        sampled(groups, 2**17), sampled(rows.values, 2**17), size, judge.least
+    )
+    if abs(place - np.rint(place)).max() > 0.01:  # Interpolating rounds off the peaks.
+        left = rows.values - _interpolated(means[ties], place)
+        means = means + group_means(groups, left, size, judge.least)[0]
+    errors = sampled(rows.values - means[groups])
+    scale = max(deviation(errors) / math.sqrt(max(1 - size / len(groups), 0.1)), judge.least)
+    if season.calendar in (None, *CONTINUOUS) and size > 12 and not complete:
+        errors = (rows.values - means[groups])[:4000]
+        means, parameters = _smoothed(means, counts, scale, lag_one(errors), season, judge.charge)
+    else:
+        usual = np.average(means, weights=counts) if size > 3 else means[counts.argmax()]
+        clear = (counts * ((means - usual) / scale) ** 2 > 2 * judge.charge) & (counts > 2)
+        clear |= complete or clear.mean() > 0.3
+        if not clear.all():
+            usual = np.average(means[~clear], weights=counts[~clear] + 1e-9)
+        means, parameters = np.where(clear, means, usual), int(clear.sum())
+    profile = means[ties] - np.average(means, weights=counts)
+    fitted = attrs.evolve(season, profile=profile)
+    return Fit(fitted, _interpolated(profile, place), parameters)
+
+
+def group_means(
+    groups: cp.Array, values: cp.Array, size: int, least: float
+) -> tuple[cp.Array, cp.Array]:
+    """Return each group's mean without its far values, and its count. Empty ones are bridged."""
+    counts, order = np.bincount(groups, minlength=size), np.argsort(values)
+    ordered = values[order[np.argsort(groups[order].astype(np.uint16), kind="stable")]]
+    held = np.flatnonzero(counts)
+    first, last = (counts.cumsum() - counts)[held], counts[held] - 1
+    low, middle, high = np.zeros((3, size))
+    low[held], high[held] = ordered[first + (last + 3) // 4], ordered[first + 3 * last // 4]
+    middle[held] = (ordered[first + last // 2] + ordered[first + (last + 1) // 2]) / 2
+    away = values - middle[groups]
+    usual = max(quantiles(abs(away), 0.75)[0], 3 * least)
+    near = abs(away) <= FAR * np.maximum(high - low, usual * 0.8)[groups]
+    kept = np.bincount(groups, near, size)
+    means = middle + np.bincount(groups, np.where(near, away, 0.0), size) / np.maximum(kept, 1)
+    return np.interp(np.arange(size), held, means[held], period=size) if len(
+        held
+    ) < size else means, counts
+
+
+def _smoothed(
+    means: cp.Array, counts: cp.Array, scale: float, memory: float, season: Season, charge: float
+) -> tuple[cp.Array, int]:
+    """Return a profile with only the harmonics, and the lone slots, that raise the score."""
+    pieces = means.reshape(2 if season.calendar == "workweek" else 1, -1)
+    harmonics, weights = (
+        np.fft.rfft(pieces),
+        counts.reshape(pieces.shape).sum(axis=1, keepdims=True),
+    )
+    cycle = season.period / (7 if season.calendar == "workweek" else 1)
+    turn, memory = math.tau * np.arange(harmonics.shape[1]) / cycle, min(memory, 0.999)
+    noise = (1 - memory**2) / (1 + memory**2 - 2 * memory * np.cos(turn))
+    gains = weights * np.minimum(abs(harmonics) / pieces.shape[1] / scale, 1e30) ** 2 / noise
+    kept = gains > 2 * charge
+    kept[:, 0] = True
+    smooth = np.fft.irfft(harmonics * kept, pieces.shape[1]).ravel()
+    lone = (abs(means - smooth) > scale * (1 + 3.5 / np.sqrt(counts + 1))) & (counts > 3)
+    parameters = 2 * int(kept[:, 1:].sum()) + len(pieces) - 1 + int(lone.sum())
+    if parameters > 0.6 * len(means):
+        return means, len(means) - 1
+    return np.where(lone, means, smooth), parameters
+
+
+def _interpolated(profile: cp.Array, place: cp.Array) -> cp.Array:
+    nearest = np.rint(place)
+    if abs(place - nearest).max(initial=0) < 1e-9:
+        return profile.take(nearest.astype(np.intp), mode="wrap")
+    below = np.floor(place).astype(np.intp)
+    slopes = np.roll(profile, -1) - profile
+    return profile.take(below, mode="wrap") + (place - below) * slopes.take(below, mode="wrap")
