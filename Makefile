@@ -8,7 +8,7 @@ demo: $(VENV)/.with-core
 	$(BIN)/cpframe demo
 
 test: $(VENV)/.with-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -rfEs -n auto --maxprocesses 4
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

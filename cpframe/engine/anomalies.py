@@ -8,7 +8,7 @@ import numpy as np
 from cpframe.data.arrays import Array
 from cpframe.data.events import Event
 from cpframe.data.residuals import Residuals
-from cpframe.engine.descriptions import description, estimate, heading
+from cpframe.engine.descriptions import description, estimate, heading, size
 from cpframe.engine.objective import Findings, Objective
 from cpframe.engine.statistics import Statistics
 from cpframe.interfaces.cost import Cost
@@ -22,7 +22,8 @@ def scored(
     starts = np.r_[_past_gaps(data, starts, stops - objective.min_length), points]
     stops = np.r_[stops, points + 1]
     spans, costs = Statistics(objective.cost, data).spans(data, starts, stops)
-    baseline = spans["baseline"]
+    baseline = objective.weighed(spans["baseline"])
+    costs = objective.weighed(costs)
     chosen, paid = _best_columns(baseline[:count], costs[:count], objective.penalties)
     costs[count:] = objective.as_point(spans[count:])
     affected = np.vstack([chosen, costs[count:] < baseline[count:]])
@@ -48,7 +49,10 @@ def worded(cost: Cost, data: Residuals, found: Findings) -> Iterator[Event]:
             extras |= {heading(name, data.columns, j): value for name, value in values.items()}
         kind: Literal["point", "collective"] = "point" if point else "collective"
         text = description(fits, data.columns, "expected")
-        yield Event(kind, data.start + start, data.start + stop, score, text, tuple(fits), extras)
+        rows = data._rows(start, stop)
+        sizes = tuple(size(data.values[rows, j], data.expected[rows, j]) for j in fits)
+        span = data.start + start, data.start + stop
+        yield Event(kind, *span, score, text, tuple(fits), extras, sizes)
 
 
 def _value(data: Residuals, step: int, column: int) -> tuple[dict[str, float], dict[str, float]]:

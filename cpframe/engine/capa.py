@@ -15,13 +15,15 @@ from cpframe.data.residuals import Residuals
 from cpframe.engine.anomalies import scored, worded
 from cpframe.engine.descriptions import heading, parameter_names
 from cpframe.engine.objective import Findings, Objective
-from cpframe.engine.penalised import Penalised, per_column
+from cpframe.engine.penalised import Penalised, per_column, standardised
+from cpframe.engine.review import Review
 from cpframe.engine.solver import solve
+from cpframe.engine.strangeness import step_scores
 from cpframe.engine.tracker import AnomalyTracker
-from cpframe.interfaces.cost import PointCost
+from cpframe.interfaces.cost import Cost, PointCost
 from cpframe.interfaces.prior import Penalty
 from cpframe.interfaces.search import Tracker
-from cpframe.messages.errors import SettingsError
+from cpframe.messages.errors import DataError, SettingsError
 from cpframe.registry.creation import create
 
 _WARMUP = 500
@@ -49,6 +51,14 @@ class CAPA(Penalised):
     min_length, max_length
         Limits on the steps in a collective anomaly. By default the first follows from the cost,
         and there is no second. A stream needs both.
+    direction, min_size
+        Which events to report: see `SizedSearch`.
+    weights
+        What multiplies the costs of each column. By default the `penalty` part chooses, so that a
+        wild column does not drown the others.
+    review
+        What was learned for the `auto` penalty, if there is no `max_length`: it consults further
+        views of the data, and joins the pieces of each fault into one event.
     """
 
     name = "capa"
@@ -56,6 +66,8 @@ class CAPA(Penalised):
     point_cost: PointCost | None = fields.part("point_cost", "outlier", optional=True)
     point_penalty: float | None = fields.number(None, minimum=0)
     max_length: int | None = fields.integer(None, minimum=1)
+    weights: Any = fields.array(None, above=0)
+    review: Review | None = fields.record(Review)
 
     def __attrs_post_init__(self) -> None:
         if self.max_length and self.min_length and self.max_length < self.min_length:
@@ -65,33 +77,60 @@ class CAPA(Penalised):
 
     def learn(self, data: Observations) -> Self:
         background = self.background.fit(data, self._purpose)
-        residuals = background.standardise(data)
-        cost = self.cost or create("cost", "mean_variance" if background.steady else "mean")
+        residuals = standardised(background, data, keep=True)
+        steady = background.steady and not np.any(background.doubt)
+        cost = self.cost or create("cost", "mean_variance" if steady else "mean")
         point_cost = self.point_cost and self.point_cost.fit(residuals)
         search = attrs.evolve(self, background=background, point_cost=point_cost)
         search = search._with_cost(cost, residuals)
         penalty: Any = self.penalty
         point_penalty = 3 * np.log(max(len(data), 3))
         if isinstance(penalty, Penalty):
+            search = search._with_weights(penalty, cost, residuals)
             penalty, point_penalty = penalty.choose(search._trial(residuals))
         per_column(penalty, data)
         if self.point_penalty is not None or point_cost is None:
             point_penalty = self.point_penalty
-        return attrs.evolve(search, penalty=penalty, point_penalty=point_penalty)
+        search = attrs.evolve(search, penalty=penalty, point_penalty=point_penalty)
+        # Joined events could exceed a max_length, and a stream could not give the same ones.
+        if hasattr(self.penalty, "threshold") and self.max_length is None and data.offsets is None:
+            return attrs.evolve(search, review=Review.fit(self, search, data, residuals))
+        return search
 
     def run(self, data: Observations) -> tuple[list[Event], Mapping[str, Any]]:
-        residuals = self.background.standardise(data)
-        events = list(worded(self._cost, residuals, self._find(residuals, self.penalty)))
+        residuals = standardised(self.background, data)
+        found, distances = self._find(residuals, self.penalty), None
+        if self._review is None:
+            events = list(worded(self._cost, residuals, found))
+        else:
+            events, distances = self._review.apply(self, data, residuals, found)
+        expected, scale, lower, upper = (
+            residuals.expected,
+            residuals.scale,
+            residuals.lower,
+            residuals.upper,
+        )
+        if lower is None or upper is None:
+            lower, upper = expected - 3 * scale, expected + 3 * scale
+        curves = {"expected": expected, "scale": scale, "lower": lower, "upper": upper}
+        if residuals.values is not data.values and not np.array_equal(
+            residuals.values, data.values, equal_nan=True
+        ):
+            curves["values"] = residuals.values
         one = len(data.columns) == 1
-        details = {"expected": residuals.expected, "scale": residuals.scale}
-        return events, {key: np.array(v[:, 0] if one else v) for key, v in details.items()}
+        details = {key: np.array(v[:, 0] if one else v) for key, v in curves.items()}
+        return events, details | (
+            {"scores": step_scores(residuals, distances)} if data.offsets is None else {}
+        )
 
     def extras(self, data: Observations) -> Mapping[str, type]:
         names, columns = parameter_names(self._cost, data), data.columns
-        return {heading(name, columns, j): float for j in range(len(columns)) for name in names}
+        extras = {heading(name, columns, j): float for j in range(len(columns)) for name in names}
+        return extras | ({"precedent": float} if self._review else {})
 
     def assumptions(self) -> list[str]:
         lines = super().assumptions()
+        lines[-1:-1] = self._review.assumptions() if self._review else []
         if self.point_cost is None or self.point_penalty is None:
             return lines
         shown = describe({"penalty": self.point_penalty}, {})
@@ -120,7 +159,43 @@ class CAPA(Penalised):
             max_length=self.max_length,
             point_cost=self.point_cost,
             point_penalty=self.point_penalty,
+            weights=self._weights(data),
         )
+
+    @property
+    def _review(self) -> Review | None:
+        given = isinstance(self.penalty, Penalty) or np.ravel(self.penalty)[0]
+        return self.review if self.review and self.review.penalty == given else None
+
+    def _weights(self, data: Observations | Residuals) -> Array | None:
+        if self.weights is None or len(data.columns) == 1:
+            return None
+        if np.shape(self.weights) != (len(data.columns),):
+            raise DataError(
+                f"capa.weights has shape {np.shape(self.weights)}, for {len(data.columns)} columns."
+            )
+        return self.weights
+
+    def _with_weights(self, penalty: Penalty, cost: Cost, data: Residuals) -> Self:
+        columns = len(data.columns)
+        if columns == 1 or self.weights is not None or type(penalty).weight is Penalty.weight:
+            return self
+        weights, doubts = [], np.broadcast_to(self.background.doubt, columns)
+        doubts = np.maximum(doubts, doubts.mean())  # They come from one source.
+        for j in range(columns):
+            column = attrs.evolve(
+                data._select(slice(None), slice(j, j + 1), data.offsets, data.start), column=0
+            )
+            try:
+                alone = attrs.evolve(
+                    self, cost=cost, point_cost=self.point_cost and create("point_cost", "outlier")
+                )
+                weights.append(
+                    penalty.weight(alone._with_cost(alone._cost, column)._trial(column, doubts[j]))
+                )
+            except (DataError, SettingsError):  # The cost needs its columns together.
+                return self
+        return self if min(weights) == 1 else attrs.evolve(self, weights=weights)
 
     def _point_saving(self, baseline: float) -> float | None:
         if self.point_cost is None:

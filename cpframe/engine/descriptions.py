@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
+from cpframe.data.arrays import Array
 from cpframe.data.clock import Clock
 from cpframe.data.events import COLUMNS, describe
 from cpframe.data.observations import Observations
@@ -47,11 +48,26 @@ def description(
     word: str,
 ) -> str:
     """Word the parameters of each affected column, and what they are set against."""
-    phrases = []
-    for column, (values, reference) in list(found.items())[:_MOST_COLUMNS]:
-        text = describe(dict(list(values.items())[:_MOST_PARAMETERS]), reference, word)
-        text += "; …" * (len(values) > _MOST_PARAMETERS)
-        phrases.append(f"{columns[column]}: {text}" if len(columns) > 1 else text)
-    if len(found) > _MOST_COLUMNS:
-        phrases.append(f"and {len(found) - _MOST_COLUMNS} more columns")
+    texts = {
+        column: describe(dict(list(values.items())[:_MOST_PARAMETERS]), reference, word)
+        + "; …" * (len(values) > _MOST_PARAMETERS)
+        for column, (values, reference) in found.items()
+    }
+    return listed(texts, columns)
+
+
+def listed(texts: Mapping[int, str], columns: Sequence[Hashable]) -> str:
+    """Join what is said of each affected column, under its name if there are several."""
+    shown = list(texts.items())[:_MOST_COLUMNS]
+    phrases = [f"{columns[j]}: {text}" if len(columns) > 1 else text for j, text in shown]
+    if len(texts) > _MOST_COLUMNS:
+        phrases.append(f"and {len(texts) - _MOST_COLUMNS} more columns")
     return " | ".join(phrases)
+
+
+def size(values: Array, expected: Array) -> tuple[float, float]:
+    """Return how far some values are from what was expected, on average; and what that was."""
+    seen = ~np.isnan(values)
+    if not seen.any():
+        return 0.0, 0.0
+    return float((values - expected)[seen].mean()), float(expected[seen].mean())

@@ -22,6 +22,8 @@ class Objective:
         True if spans must cover every step.
     point_penalty
         None if there are no point anomalies.
+    weights
+        What multiplies each column's costs, if they are not alike.
     """
 
     cost: Cost
@@ -31,12 +33,20 @@ class Objective:
     partition: bool = False
     point_cost: PointCost | None = None
     point_penalty: float | None = None
+    weights: Array | None = None
+
+    def weighed(self, costs: Array) -> Array:
+        """Return anything × columns of costs as they count in the objective."""
+        return costs if self.weights is None else costs * self.weights
 
     def alone(self, steps: Array) -> tuple[Array, Array]:
         """Return each step's least cost outside any span, and whether it is then a point."""
         if self.partition:
             return np.full(len(steps), np.inf), np.zeros(len(steps), dtype=bool)
-        baseline, as_point = np.ascontiguousarray(steps["baseline"]), self.as_point(steps)
+        baseline, as_point = (
+            self.weighed(np.ascontiguousarray(steps["baseline"])),
+            self.as_point(steps),
+        )
         least, flagged = np.minimum(baseline, as_point), as_point < baseline
         if least.shape[1] == 1:
             return least[:, 0], flagged[:, 0]
@@ -50,7 +60,7 @@ class Objective:
         costs = self.point_cost.evaluate(
             steps["baseline"], np.maximum(count, 1), self.point_penalty
         )
-        costs = costs + self.point_penalty
+        costs = self.weighed(costs) + self.point_penalty
         if not count.all():
             costs[count == 0] = np.inf
         if not costs.min(initial=0) > -np.inf:

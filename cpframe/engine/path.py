@@ -47,6 +47,8 @@ class PenaltyPath(Portable):
         changes: dict[str, Any] = {"penalty": _scaled(self.search, (low + high) / 2)}
         if hasattr(self.search, "n_changes"):
             changes["n_changes"] = None
+        if hasattr(self.search, "review"):
+            changes["review"] = None
         return attrs.evolve(self.search, **changes).detect(self._data)
 
     def plot(self) -> "Figure":

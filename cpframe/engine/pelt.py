@@ -13,10 +13,10 @@ from cpframe.data.events import Event
 from cpframe.data.observations import Observations
 from cpframe.data.residuals import Residuals
 from cpframe.engine.cost_choice import with_cost_and_penalty
-from cpframe.engine.descriptions import description, estimate, heading, parameter_names
+from cpframe.engine.descriptions import description, estimate, heading, parameter_names, size
 from cpframe.engine.objective import Findings, Objective
 from cpframe.engine.path import crossing
-from cpframe.engine.penalised import Penalised
+from cpframe.engine.penalised import Penalised, standardised
 from cpframe.engine.solver import solve
 from cpframe.engine.statistics import Statistics
 from cpframe.interfaces.cost import Estimate
@@ -51,19 +51,20 @@ class PELT(Penalised):
 
     def learn(self, data: Observations) -> Self:
         background = self.background.fit(data, self._purpose)
-        residuals = background.standardise(data)
+        residuals = standardised(background, data, keep=True)
         search = attrs.evolve(self, background=background)
         return with_cost_and_penalty(search, residuals)
 
     def run(self, data: Observations) -> tuple[list[Event], Mapping[str, Any]]:
-        residuals = self.background.standardise(data)
+        residuals = standardised(self.background, data)
         found = self._find(residuals, self.penalty)
         if self.n_changes is not None:
             found = self._with_count(residuals, self.n_changes, found)
         edges, fitted = np.r_[0, found.starts, len(data)], np.array(residuals.expected)
         fits = list(self._segments(residuals, edges, fitted))
-        events = list(_changes(found, fits, data))
-        return events, {"fitted": fitted[:, 0] if len(data.columns) == 1 else fitted}
+        events = list(_changes(found, fits, residuals, edges))
+        details = {"fitted": fitted[:, 0] if len(data.columns) == 1 else fitted}
+        return events, details | ({"scores": _evidence(residuals)} if data.offsets is None else {})
 
     def extras(self, data: Observations) -> Mapping[str, type]:
         names = [
@@ -160,7 +161,9 @@ def _scored(objective: Objective, data: Residuals, changes: Array) -> Findings:
     return Findings(changes, changes, gains.sum(axis=1), points, affected, costs.ravel(), paid)
 
 
-def _changes(found: Findings, fits: list[list[Estimate]], data: Observations) -> Iterator[Event]:
+def _changes(
+    found: Findings, fits: list[list[Estimate]], data: Residuals, edges: Array
+) -> Iterator[Event]:
     for i, position in enumerate(found.starts):
         pairs = [
             (new.parameters, old.parameters) for old, new in zip(*fits[i : i + 2], strict=True)
@@ -173,4 +176,24 @@ def _changes(found: Findings, fits: list[list[Estimate]], data: Observations) ->
         }
         columns = tuple(np.flatnonzero(found.affected[i]).tolist())
         text = description({j: pairs[j] for j in columns}, data.columns, "was")
-        yield Event("change", position, position, found.scores[i], text, columns, extras)
+        sizes = tuple(_shift(data, edges[i : i + 3], j) for j in columns)
+        yield Event("change", position, position, found.scores[i], text, columns, extras, sizes)
+
+
+def _shift(data: Residuals, edges: Array, column: int) -> tuple[float, float]:
+    """Return the mean of the second of two segments less that of the first, and the latter."""
+    rows = (data._rows(start, stop) for start, stop in pairwise(edges))
+    before, after = (size(data.values[r, column], data.expected[r, column]) for r in rows)
+    return after[0] - before[0], sum(before)
+
+
+def _evidence(data: Residuals) -> Array:
+    """Return for each step the evidence that the mean differs between its two sides."""
+    totals, found = np.vstack([0 * data.z[:1], data.z.clip(-1e6, 1e6)]), np.zeros(len(data))
+    totals, steps = np.nan_to_num(totals).cumsum(axis=0), np.arange(len(data))
+    for width in (4, 16, 64, 256):
+        first, last = np.maximum(steps - width, 0), np.minimum(steps + width, len(data))
+        left, right = np.maximum(steps - first, 1)[:, None], (last - steps)[:, None]
+        gap = (totals[last] - totals[:-1]) / right - (totals[:-1] - totals[first]) / left
+        found[1:] += (gap**2 * left * right / (left + right)).sum(axis=1)[1:]
+    return np.log1p(found / 4)

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, Self, cast
+from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
@@ -17,9 +18,13 @@ from cpframe.engine.objective import Findings
 from cpframe.engine.path import PenaltyPath, trace
 from cpframe.interfaces.cost import Cost
 from cpframe.interfaces.prior import Background, Penalty, Purpose, Trial
-from cpframe.interfaces.search import Search
+from cpframe.interfaces.selection import SizedSearch
 from cpframe.messages.errors import DataError, SettingsError
 from cpframe.registry.creation import create
+
+_kept: "WeakKeyDictionary[Observations, dict[int, tuple[Background, Residuals]]]" = (
+    WeakKeyDictionary()
+)
 
 
 def as_penalty(value: Any) -> Penalty | float | tuple[float, ...]:
@@ -35,7 +40,7 @@ def as_penalty(value: Any) -> Penalty | float | tuple[float, ...]:
 
 
 @attrs.frozen(kw_only=True)
-class Penalised(Search):
+class Penalised(SizedSearch):
     """A search for the exact minimum of costs plus penalties."""
 
     multivariate = True
@@ -58,6 +63,11 @@ class Penalised(Search):
             raise SettingsError(
                 f"The cost {self.cost.name!r} reads the steps on both sides of a value, so it "
                 "cannot stream. Use detect, or another cost."
+            )
+        if self.background.lookahead or self.background.name == "precedents":
+            raise SettingsError(
+                f"The background {self.background.name!r} reads the steps on both sides of a "
+                "value, so it cannot stream. Use detect, or monitor."
             )
         return super().stream()
 
@@ -85,7 +95,7 @@ class Penalised(Search):
         shortest = self.min_length or min(2 * cost.shortest(data), longest)
         return attrs.evolve(self, cost=cost, min_length=shortest)
 
-    def _trial(self, data: Residuals) -> Trial:
+    def _trial(self, data: Residuals, doubt: Any = None) -> Trial:
         with np.errstate(all="ignore"):
             baseline = self._cost.baseline(data)
         parameters = self._cost.parameter_count(data)
@@ -95,6 +105,7 @@ class Penalised(Search):
             parameters=parameters,
             baseline=baseline,
             steady=self.background.steady,
+            doubt=self.background.doubt if doubt is None else doubt,
             run=self._try,
             as_point=self._point_saving,
             residuals=partial(_leftovers, self._cost, data),
@@ -109,6 +120,21 @@ class Penalised(Search):
     @abstractmethod
     def _find(self, data: Residuals, penalty: Any) -> Findings:
         """Return the optimum for one penalty, with the other fields as they are."""
+
+
+def standardised(
+    background: Background, data: Observations, keep: bool = False, values: Array | None = None
+) -> Residuals:
+    """Set data against a background. With `keep`, `run` reuses what `learn` worked out."""
+    kept = _kept.get(data, {}).pop(id(background), None)
+    if kept is None or kept[0] is not background:
+        kept = (
+            background,
+            background.standardise(data if values is None else data.with_values(values)),
+        )
+    if keep:
+        _kept.setdefault(data, {})[id(background)] = kept
+    return kept[1]
 
 
 def per_column(penalty: Any, data: Observations | Residuals) -> Array:

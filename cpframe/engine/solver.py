@@ -29,7 +29,9 @@ class Solver:
         self.capacity, self._objective = capacity, objective
         self.statistics = Statistics(cost, sample)
         self._advance = compiled(advance, cost, allocates=False)
-        self._work = np.empty((3, columns)) if columns > 1 else None
+        self._work = None
+        if columns > 1:
+            self._work = np.vstack([np.empty((3, columns)), objective.weighed(np.ones(columns))])
         self._forest = forest = new_forest(capacity, columns, self.statistics.width, penalties)
         self.best, self.back = np.empty(capacity + 1), np.empty(capacity + 1, np.int32)
         self.best[0] = 0.0 if entry is None else np.inf

@@ -76,12 +76,12 @@ def subset_costs(cost: Cost, table: Array, span: Array, work: Array) -> None:
     """Set ``work[0, k - 1]`` to the span's least cost with exactly k columns affected.
 
     The columns that save most are affected, and the others keep their baseline. Savings only
-    order them: sums of savings would cancel.
+    order them: sums of savings would cancel. ``work[3]`` holds the weight of each column.
     """
     out, fitted, unfitted = work[0], work[1], work[2]
     for j in range(len(span)):
-        own = column_cost(cost, table, span, j)
-        base = span[j]["baseline"] if span[j]["count"] > 0 else 0.0
+        own = work[3, j] * column_cost(cost, table, span, j)
+        base = work[3, j] * span[j]["baseline"] if span[j]["count"] > 0 else 0.0
         if not math.isfinite(own):
             for k in range(len(span)):
                 out[k] = own

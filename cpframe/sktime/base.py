@@ -94,6 +94,10 @@ class Adapter(Composable, BaseDetector):
         # A tracker need not survive pickling. The next update rebuilds it from the rows seen.
         return vars(self) | {"_stream": None}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An older pickle lacks the parameters that were added since.
+        self.__dict__.update(self.get_param_defaults() | state)
+
     def _fit(self, X: pd.DataFrame, y: Any = None) -> Self:
         self.search_ = self._search.fit(X)
         self._X = X.copy()
@@ -114,7 +118,7 @@ class Adapter(Composable, BaseDetector):
         return pd.DataFrame({"scores": self._marks(self.search_.detect(X).events)[1]})
 
     def _transform_scores(self, X: pd.DataFrame) -> pd.DataFrame:
-        return _dense("scores", *self._marks(self.search_.detect(X).events), X.index)
+        return self.search_.detect(X).scores.fillna(0.0).set_axis(X.index).to_frame("scores")
 
     def transform(self, X: Any) -> pd.DataFrame:
         """Return a label for each row of `X`, under its index: 1 where `predict` points, else 0."""

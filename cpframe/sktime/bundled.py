@@ -46,6 +46,10 @@ class CAPADetector(Adapter):
         point_penalty: float | None = None,
         min_length: int | None = None,
         max_length: int | None = None,
+        weights: Sequence[float] | None = None,
+        review: Any = None,
+        direction: str = "both",
+        min_size: float | str | None = None,
     ) -> None:
         self.cost = cost
         self.point_cost = point_cost
@@ -54,6 +58,10 @@ class CAPADetector(Adapter):
         self.point_penalty = point_penalty
         self.min_length = min_length
         self.max_length = max_length
+        self.weights = weights
+        self.review = review
+        self.direction = direction
+        self.min_size = min_size
         super().__init__()
 
 
@@ -83,12 +91,16 @@ class PELTDetector(Adapter):
         penalty: Spec | float | Sequence[float] | None = None,
         min_length: int | None = None,
         n_changes: int | None = None,
+        direction: str = "both",
+        min_size: float | str | None = None,
     ) -> None:
         self.cost = cost
         self.background = background
         self.penalty = penalty
         self.min_length = min_length
         self.n_changes = n_changes
+        self.direction = direction
+        self.min_size = min_size
         super().__init__()
 
 

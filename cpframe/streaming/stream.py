@@ -143,7 +143,7 @@ class Stream:
     def _table(self, events: Iterable[Event]) -> pd.DataFrame:
         if self._window is None:
             return tabulate([], Observations([0.0]), {})
-        if events:
+        if events := self._search._selected(events):
             return tabulate(events, self._window, self._extras)
         if self._no_events is None:  # Building a table would be most of a quiet update's time.
             self._no_events = tabulate([], self._window, self._extras)

@@ -280,3 +280,13 @@ def test_plots_of_a_series_a_long_table_and_a_folder(run, sensor, folder, exact,
         assert done.code == 0, done.err
         assert Path(name).read_bytes().lower().startswith(opening)
         Path(name).unlink()
+
+
+def test_direction_and_size_are_settings(run, sensor, exact):
+    def found(*more):
+        return spans(run("detect", "sensor.csv", *exact, "--format=json", *more).out)
+
+    assert found("--direction=up", "--min-size=5") == SPANS
+    assert found("--direction=down") == found("--min-size=20") == []
+    run("detect", "sensor.csv", *exact, "--min-size=10%", "--save-spec=a.toml")
+    assert cp.load_spec("a.toml").min_size == "10%"

@@ -78,8 +78,8 @@ def test_scores_are_those_of_the_events():
     assert detector.predict_scores(X)["scores"].tolist() == [span] * 10 + [point]
     dense = detector.transform_scores(X)["scores"]
     assert dense.index.equals(X.index)
-    assert dense.iloc[ANOMALOUS].tolist() == [span] * 10 + [point]
-    assert np.count_nonzero(dense) == len(ANOMALOUS)
+    assert dense.tolist() == detector.search_.detect(X).scores.tolist()
+    assert sorted(np.argsort(dense.to_numpy())[-len(ANOMALOUS) :]) == list(ANOMALOUS)
 
 
 @pytest.mark.parametrize("adapter", [CAPADetector, *CHANGE_DETECTORS])

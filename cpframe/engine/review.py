@@ -1,0 +1,189 @@
+"""What CAPA's default does around the exact search: further views of the data, and episodes.
+
+A penalty that is given leaves the optimum as it is, and has no review.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
+
+import attrs
+import numpy as np
+
+from cpframe import fields
+from cpframe.data.arrays import Array
+from cpframe.data.events import Event, describe
+from cpframe.data.observations import Observations
+from cpframe.data.residuals import Residuals
+from cpframe.engine import strangeness
+from cpframe.engine.anomalies import worded
+from cpframe.engine.descriptions import listed
+from cpframe.engine.episodes import Episode, episodes, stuck, stuck_after, united
+from cpframe.engine.objective import Findings
+from cpframe.engine.penalised import standardised
+from cpframe.interfaces.cost import Cost
+from cpframe.interfaces.prior import Background, Purpose
+from cpframe.messages.errors import SettingsError
+from cpframe.registry.creation import create
+
+_LASTING = 0.15  # of the series
+
+
+class Reviewed(NamedTuple):
+    events: list[Event]
+    distances: Array | None  # steps × columns, if precedents were consulted
+
+
+@attrs.frozen(kw_only=True)
+class Review:
+    """The fitted views.
+
+    Attributes
+    ----------
+    penalty
+        The penalty that it was fitted with. With any other, it does not apply.
+    stuck
+        For each column, the length from which a run of equal values is an event; 0 for never.
+    companions
+        A search of each column against the others, if some move together.
+    precedents, threshold
+        If the forecast is in doubt: the background of precedents, and the distance from them
+        that makes an event.
+    """
+
+    penalty: float = fields.number()
+    stuck: tuple[int, ...] = fields.converted(lambda given: tuple(map(int, given)), ())
+    companions: Any = fields.part("search", None)
+    precedents: Background | None = fields.part("background", None)
+    threshold: float = fields.number(1.0)
+
+    @classmethod
+    def fit(cls, recipe: Any, fitted: Any, data: Observations, residuals: Residuals) -> Self:
+        """Fit the views of a search, given as it was asked for and as it was fitted."""
+        limits = tuple(map(stuck_after, residuals.values.T))
+        review = cls(penalty=np.ravel(fitted.penalty)[0], stuck=limits)
+        if (
+            recipe.background.name != "auto"
+            or recipe.background.ready
+            or fitted.cost.family != "real"
+        ):
+            return review
+        if len(data.columns) > 1:
+            view = create("background", "companions", leftover=recipe.background).propose(data)
+            review = attrs.evolve(
+                review, companions=view and attrs.evolve(recipe, background=view).learn(data)
+            )
+        if (doubt := float(np.mean(fitted.background.doubt))) > 0 and not data.covariate_names:
+            with suppress(SettingsError):  # Its plugin may be switched off.
+                precedents = create("background", "precedents").fit(
+                    data.with_values(residuals.values), Purpose()
+                )
+                review = attrs.evolve(review, precedents=precedents)
+                level = review._distances(data, residuals, keep=True).mean(axis=1)
+                review = attrs.evolve(
+                    review, threshold=recipe.penalty.threshold(level) / doubt**0.5
+                )
+        return review
+
+    def apply(
+        self, search: Any, data: Observations, residuals: Residuals, found: Findings
+    ) -> Reviewed:
+        """Return the events that all views together make of an optimum."""
+        views, level = {"forecast": residuals}, None
+        spans = episodes(found, residuals, search.min_length)
+        if (other := self.companions) is not None:
+            views["companions"] = theirs = standardised(other.background, data)
+            pieces = episodes(other._find(theirs, other.penalty), theirs, other.min_length)
+            spans += [piece._replace(view="companions") for piece in pieces]
+        if self.precedents is not None:
+            level = self._distances(data, residuals)
+            spans = [_onset(span, len(data)) for span in spans]
+            spans += strangeness.peaks(level, residuals, self.threshold, self.penalty)
+        spans = _distinct(spans + stuck(residuals, self.stuck, self.penalty))
+        return Reviewed(list(_worded(spans, views, search.cost)), level)
+
+    def assumptions(self) -> list[str]:
+        views = (self.companions and self.companions.background, self.precedents)
+        return [line for view in views if view for line in view.assumptions()]
+
+    def _distances(self, data: Observations, residuals: Residuals, keep: bool = False) -> Array:
+        assert self.precedents is not None
+        return np.nan_to_num(standardised(self.precedents, data, keep, residuals.values).z)
+
+
+# Of two views of one fault, the one that says most about it describes it.
+_PRECISION = {"stuck": 3, "forecast": 2, "companions": 2, "distance": 1, "shape": 0}
+
+
+def _onset(span: Episode, steps: int) -> Episode:
+    """Return just the start of a shift that lasts to the end: it has become the new normal."""
+    lasting = span.stop > 0.99 * steps and span.stop - span.start > _LASTING * steps
+    return span._replace(stop=span.start + math.isqrt(steps)) if lasting else span
+
+
+def _distinct(spans: list[Episode]) -> list[Episode]:
+    """Return one episode for each group that overlaps."""
+    kept: list[Episode] = []
+    reach = -1
+    for span in sorted(spans, key=lambda span: span.start):
+        if span.start < reach:
+            better, other = sorted(
+                (kept.pop(), span), key=lambda s: (_PRECISION[s.view], s.score), reverse=True
+            )
+            if better.view == "stuck" and other.stop - other.start > 3 * (
+                better.stop - better.start
+            ):
+                better, other = other, better
+            # A window blurs the edges of what is odd in form, and the model those of a stuck run.
+            blurred = other.view == "shape" != better.view or better.view == "stuck" != other.view
+            whole = better if blurred else united(better, other)
+            reach = max(reach, span.stop)
+            kept.append(whole._replace(score=max(better.score, other.score)))
+        else:
+            kept.append(span)
+            reach = span.stop
+    return kept
+
+
+def _worded(spans: list[Episode], views: dict[str, Residuals], cost: Cost) -> Iterator[Event]:
+    data = views["forecast"]
+    abnormal = np.zeros(len(data), dtype=bool)
+    for span in spans:
+        abnormal[span.start : span.stop] = True
+    for span in spans:
+        start, stop, score, affected, view = span
+        each = map(np.array, ([start], [stop], [score], [stop - start == 1], [affected], [], 0))
+        found = Findings._make(each)
+        (event,) = worded(cost, views.get(view, data), found)
+        if view == "stuck":
+            texts = {
+                j: describe({"stuck at": data.values[start, j]}, {}) + f" for {stop - start} steps"
+                for j in event.columns
+            }
+            event = attrs.evolve(event, description=listed(texts, data.columns))
+        elif view == "shape":
+            event = _as_shape(event, span, data, abnormal)
+        elif view == "companions":
+            event = attrs.evolve(event, description=f"{event.description}, from the other columns")
+        yield event
+
+
+def _as_shape(event: Event, span: Episode, data: Residuals, abnormal: Array) -> Event:
+    """Describe an event by where it differs most from the nearest normal stretch."""
+    j = event.columns[0]
+    values = data.values[:, j]
+    if (first := strangeness.nearest_normal(values, span, abnormal)) is None:
+        return event
+    own, normal = values[span.start : span.stop], values[first : first + span.stop - span.start]
+    if np.isnan(own).all():
+        return event
+    worst = int(np.nanargmax(abs(own - normal)))
+    contrast = describe({"value": own[worst]}, {"value": normal[worst]}, "there")
+    text = f"unusual shape, most like the stretch from position {first}"
+    text += f"; at position {span.start + worst} {contrast}"
+    sizes = ((own[worst] - normal[worst], normal[worst]), *event.sizes[1:])
+    extras = {**event.extras, "precedent": first}
+    return attrs.evolve(
+        event, description=listed({j: text}, data.columns), extras=extras, sizes=sizes
+    )

@@ -1,0 +1,87 @@
+"""How strange each step is, by all views together; and the stretches in which that peaks.
+
+A forecast that fits a real series well does so by expecting its bursts, and is then surprised by
+trifles. Distances in the data's own units are the better guide there: from what was expected, and
+from the nearest precedents.
+"""
+
+import math
+
+import numpy as np
+
+from cpframe.data.arrays import Array
+from cpframe.data.residuals import Residuals
+from cpframe.engine.episodes import Episode
+
+_WIDTHS = (1, 9, 33)  # steps over which a departure is measured
+_EDGE = 0.8  # A peak's stretch ends where it falls below this share of the threshold.
+_MOST_GAP = 128  # Peaks that one window can hold together are one.
+_FAR_OUT, _FLANK = 1.5, 12  # times the 99th centile of departures; and a peak over its flanks
+_PRECEDENT, _DEPARTURE = 0.22, 0.5  # weights in a ranking, beside 1 for the residuals
+
+
+def peaks(distances: Array, data: Residuals, threshold: float, penalty: float) -> list[Episode]:
+    """Return the stretches whose distances from precedents, over all columns, pass a threshold."""
+    level, found = distances.mean(axis=1), []
+    edges = np.flatnonzero(np.diff(level > _EDGE * threshold, prepend=False, append=False))
+    if not len(edges):
+        return []
+    apart = edges[2::2] - edges[1:-1:2] > min(1.5 * math.sqrt(len(level)), _MOST_GAP)
+    away = np.nan_to_num(abs(data.values - data.expected))
+    usual, rare = np.quantile(away[:: len(away) // 20_000 + 1], [0.9, 0.99], axis=0)
+    for start, stop in zip(
+        edges[::2][np.r_[True, apart]], edges[1::2][np.r_[apart, True]], strict=True
+    ):
+        if (peak := level[start:stop].max()) <= threshold:
+            continue
+        highest, largest = distances[start:stop].max(axis=0), away[start:stop].max(axis=0)
+        affected, view = highest >= highest.max() / 2, "shape"
+        if (largest > _FAR_OUT * rare)[highest.argmax()]:  # The values themselves say where it is.
+            far = away[start:stop] >= np.maximum(largest / _FLANK, 1.5 * usual)
+            steps = np.flatnonzero(far[:, affected].any(axis=1))
+            start, stop, view = start + steps[0], start + steps[-1] + 1, "distance"
+        found.append(
+            Episode(int(start), int(stop), penalty * (peak / threshold) ** 2, affected, view)
+        )
+    return found
+
+
+def nearest_normal(values: Array, episode: Episode, abnormal: Array) -> int | None:
+    """Return where the stretch starts that is most like the episode, and touches no event."""
+    length, reach = (
+        episode.stop - episode.start,
+        slice(max(episode.start - 50_000, 0), episode.stop + 50_000),
+    )
+    centre = np.nanmedian(values[reach])
+    around, own = (
+        np.nan_to_num(v - centre).clip(-1e100, 1e100)
+        for v in (values[reach], values[episode.start : episode.stop])
+    )
+    size = 1 << (len(around) + length).bit_length()
+    products = np.fft.irfft(np.fft.rfft(around, size) * np.fft.rfft(own, size).conj(), size)
+    squares, spoilt = (
+        np.r_[0, v.cumsum()] for v in (around**2, (abnormal | np.isnan(values))[reach])
+    )
+    distance = squares[length:] - squares[:-length] - 2 * products[: len(around) - length + 1]
+    distance[spoilt[length:] > spoilt[:-length]] = np.inf
+    return reach.start + int(distance.argmin()) if np.isfinite(distance).any() else None
+
+
+def step_scores(data: Residuals, distances: Array | None) -> Array:
+    """Rank the steps: by residuals, by departures, and by any distances from precedents."""
+    scores = _unusual(data.z) + _DEPARTURE * _unusual(data.values - data.expected)
+    return scores if distances is None else scores + _PRECEDENT * distances.mean(axis=1)
+
+
+def _unusual(departures: Array) -> Array:
+    """Return the size of the departures about each step: a median of 0, and rarely above 1."""
+    total = np.zeros(len(departures))
+    for column in np.nan_to_num(departures).clip(-1e100, 1e100).T ** 2:
+        for width in _WIDTHS:
+            padded = np.r_[np.full(width // 2, column[0]), column, np.full(width // 2, column[-1])]
+            sizes = np.sqrt(np.convolve(padded, np.ones(width) / width, "valid"))
+            ordered = np.sort(sizes[:: len(sizes) // 2000 + 1])
+            middle, high, top = (ordered[round(q * (len(ordered) - 1))] for q in (0.5, 0.9, 0.99))
+            unit = (high + top) / 2 - middle + 0.01 * min(sizes.max(), 1e3 * top or np.inf)
+            total += ((sizes - middle) / (unit or 1.0)).clip(max=1e3)
+    return total / len(_WIDTHS) / departures.shape[1]
