@@ -12,6 +12,7 @@ import cpframe as cp
 
 _PAIRS = 5_000
 _STRAY = 0.01  # the share of pairs that may straddle a change or hold an outlier
+_PRIOR = 0.5  # With few pairs, a shape near 1 is preferred: it raises few false alarms.
 _LEAST, _MOST = 1e-2, 1e6  # shapes
 
 
@@ -60,10 +61,11 @@ def _likeliest(log_density: Callable[[float], cp.Array], stray: cp.Array | float
     from scipy.optimize import minimize_scalar
 
     def loss(log_shape: float) -> float:
-        return -np.logaddexp(log_density(np.exp(log_shape)), np.log(_STRAY) + stray).sum()
+        pairs = np.logaddexp(log_density(np.exp(log_shape)), np.log(_STRAY) + stray)
+        return _PRIOR * abs(log_shape) - pairs.sum()
 
     # The strays make the loss flat far from its minimum, so a grid comes first.
     grid = np.linspace(np.log(_LEAST), np.log(_MOST), 13)
-    best = int(np.argmin([loss(one) for one in grid[::-1]]))
-    bounds = grid[::-1][[min(best + 1, len(grid) - 1), max(best - 1, 0)]]
+    best = int(np.argmin([loss(one) for one in grid]))
+    bounds = grid[[max(best - 1, 0), min(best + 1, len(grid) - 1)]]
     return float(np.exp(minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-3}).x))
