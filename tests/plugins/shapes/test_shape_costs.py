@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from exhaustive import Problem
 from scipy import stats
 
 import cpframe as cp
 from cpframe.engine import statistics
 from cpframe.engine.statistics import Statistics
+from exhaustive import Problem
 
 KNOWN = {"name": "known", "mean": 3.0, "variance": 1.0}
 NAMES = ["shape", "kernel", "rank", "covariance", "gamma", "negative_binomial"]
