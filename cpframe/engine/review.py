@@ -63,27 +63,19 @@ class Review:
         """Fit the views of a search, given as it was asked for and as it was fitted."""
         limits = tuple(map(stuck_after, residuals.values.T))
         review = cls(penalty=np.ravel(fitted.penalty)[0], stuck=limits)
-        if (
-            recipe.background.name != "auto"
-            or recipe.background.ready
-            or fitted.cost.family != "real"
-        ):
+        chosen = recipe.background.name == "auto" and not recipe.background.ready
+        if not chosen or fitted.cost.family != "real":
             return review
-        if len(data.columns) > 1:
-            view = create("background", "companions", leftover=recipe.background).propose(data)
-            review = attrs.evolve(
-                review, companions=view and attrs.evolve(recipe, background=view).learn(data)
-            )
+        review = attrs.evolve(review, companions=_companions(recipe, data))
         if (doubt := float(np.mean(fitted.background.doubt))) > 0 and not data.covariate_names:
             with suppress(SettingsError):  # Its plugin may be switched off.
-                precedents = create("background", "precedents").fit(
-                    data.with_values(residuals.values), Purpose()
-                )
+                precedents = create("background", "precedents")
+                precedents = precedents.fit(data.with_values(residuals.values), Purpose())
                 review = attrs.evolve(review, precedents=precedents)
                 level = review._distances(data, residuals, keep=True).mean(axis=1)
-                review = attrs.evolve(
-                    review, threshold=recipe.penalty.threshold(level) / doubt**0.5
-                )
+                keenness = math.sqrt(doubt * recipe.penalty.sensitivity)
+                threshold = strangeness.distance_threshold(level) / keenness
+                review = attrs.evolve(review, threshold=threshold)
         return review
 
     def apply(
@@ -110,6 +102,18 @@ class Review:
     def _distances(self, data: Observations, residuals: Residuals, keep: bool = False) -> Array:
         assert self.precedents is not None
         return np.nan_to_num(standardised(self.precedents, data, keep, residuals.values).z)
+
+
+def _companions(recipe: Any, data: Observations) -> Any:
+    """Return a search of each column against the others, or None if none move together."""
+    if len(data.columns) == 1:
+        return None
+    # What they leave is worth modelling only if there are any.
+    view = create("background", "companions", leftover="known").fit(data, Purpose())
+    if not view.weights.any():
+        return None
+    view = attrs.evolve(view, leftover=recipe.background)
+    return attrs.evolve(recipe, background=view).learn(data)
 
 
 # Of two views of one fault, the one that says most about it describes it.

@@ -18,6 +18,17 @@ _EDGE = 0.8  # A peak's stretch ends where it falls below this share of the thre
 _MOST_GAP = 128  # Peaks that one window can hold together are one.
 _FAR_OUT, _FLANK = 1.5, 12  # times the 99th centile of departures; and a peak over its flanks
 _PRECEDENT, _DEPARTURE = 0.22, 0.5  # weights in a ranking, beside 1 for the residuals
+# A distance stands out if it passes _FLOOR + _MARGIN × the upper quartile of the peaks in _PEAKS
+# blocks. That is for _STEPS steps. Labelled series set these.
+_PEAKS, _FLOOR, _MARGIN, _STEPS = 12, 7.5, 0.6, 4000
+
+
+def distance_threshold(distances: Array) -> float:
+    """Return the level above which a distance, which has no theory, stands out."""
+    size = len(distances) / _STEPS
+    blocks = max(int(_PEAKS * size**0.25), 1)
+    tops = np.maximum.reduceat(distances, np.arange(blocks) * len(distances) // blocks)
+    return _FLOOR * math.sqrt(min(size, 1)) + _MARGIN * max(np.sort(tops)[-1 - blocks // 4], 0)
 
 
 def peaks(distances: Array, data: Residuals, threshold: float, penalty: float) -> list[Episode]:

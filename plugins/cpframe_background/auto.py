@@ -130,18 +130,19 @@ class Auto(cp.Background):
             return self
         clock = cp.Clock.fit(data)
         zone = self.timezone or zone_of(data)
-        timed = attrs.evolve(self, clock=clock, timezone=zone, names=data.columns)
+        timed = attrs.evolve(self, clock=clock, timezone=zone, names=tuple(map(str, data.columns)))
         self._check(data, clock)
         setup = Setup(self, clock, purpose, self._cycles(clock))
         columns = [choose_column(rows, setup, j) for j, rows in enumerate(timed._rows(data))]
-        return attrs.evolve(timed, columns=columns)
+        return attrs.evolve(timed, columns=tuple(columns))
 
     def standardise(self, data: cp.Observations) -> cp.Residuals:
         if self.columns is None or self.clock is None:
             return attrs.evolve(self, columns=None).fit(data, cp.Purpose()).standardise(data)
         pairs = self._paired(data)
         forecasts = [
-            column.forecast(rows, j, self.lowest) for j, (column, rows) in enumerate(pairs)
+            column.forecast(rows, j if self._is_current else self.lowest)
+            for j, (column, rows) in enumerate(pairs)
         ]
         values, expected, scale, lower, upper, z = (
             one[0][:, None] if len(one) == 1 else np.column_stack(one)
@@ -172,8 +173,8 @@ class Auto(cp.Background):
         lines = [notes(column, self) for column in columns[:_MOST_TOLD]]
         if len(columns) == 1:
             return lines[0]
-        names = self.names or range(len(columns))
-        names = [f"Column {name}" if str(name).isdigit() else name for name in names]
+        labels = self.names or map(str, range(len(columns)))
+        names = [f"Column {label}" if label.isdigit() else label for label in labels]
         rest = [f"… and {len(columns) - _MOST_TOLD} more columns."] * (len(columns) > _MOST_TOLD)
         return [f"{name}: {' '.join(one)}" for name, one in zip(names, lines, strict=False)] + rest
 
@@ -190,7 +191,8 @@ class Auto(cp.Background):
             what = {"log": "logarithm", "sqrt": "square root"}[self.reading]
             raise cp.DataError(
                 f"auto.reading is {self.reading!r}, but position {row}, column "
-                f"{data.columns[column]!r} is negative, {data.values[row, column]:g}, and has no {what}."
+                f"{data.columns[column]!r} is negative, {data.values[row, column]:g}, "
+                f"and has no {what}."
             )
 
     def _cycles(self, clock: cp.Clock) -> list[str | float] | None:

@@ -7,7 +7,7 @@ import attrs
 import cpframe as cp
 from cpframe import fields
 from cpframe_background.change_penalty import change_penalty
-from cpframe_background.empirical_null import anomaly_penalties, distance_threshold, rises
+from cpframe_background.empirical_null import anomaly_penalties, rises
 
 
 @attrs.frozen
@@ -21,6 +21,7 @@ class AutoPenalty(cp.Penalty):
     """
 
     name = "auto"
+    threshold = None  # CAPA reviews the events of a penalty that has this attribute.
     sensitivity: float = fields.number(1.0, above=0)
 
     def choose(self, trial: cp.Trial) -> tuple[cp.Array | float, float]:
@@ -32,7 +33,3 @@ class AutoPenalty(cp.Penalty):
     def weight(self, column: cp.Trial) -> float:
         # Among several columns that are in doubt, one or another often has a lone high score.
         return 1 / max(rises(column)) / (1 + float(column.doubt))
-
-    def threshold(self, distances: cp.Array) -> float:
-        """Return the level above which a step's distance from its precedents makes an event."""
-        return distance_threshold(distances) / math.sqrt(self.sensitivity)

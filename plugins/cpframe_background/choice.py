@@ -95,7 +95,8 @@ def _choose_atom(rows: Rows, setup: Setup) -> Candidate:
     atom, others = fits[np.argmax(scores)][0], rows.values != value
     if setup.purpose.changes:  # A change in how often it comes is a change to be found.
         pooled = np.mean(~others[atom.states(rows) < 2]) if (atom.states(rows) < 2).any() else 0.5
-        atom = attrs.evolve(atom, chances=[pooled * (atom.chances[0] > 0)] * 2 + [atom.chances[2]])
+        chance = pooled * (atom.chances[0] > 0)
+        atom = attrs.evolve(atom, chances=np.array([chance, chance, atom.chances[2]]))
     rest = _choose_reading(rows.take(others), judge.take(others), grid, setup, counts=False)
     both = rest._replace(
         score=rest.score + max(scores), column=attrs.evolve(rest.column, atom=atom)
@@ -144,7 +145,7 @@ def _choose_reading(
 
 
 def _refitted(found: Candidate, rows: Rows, judge: Judge, setup: Setup, counts: bool) -> Candidate:
-    """Choose again, with the seasons fitted outside the faults, if there are enough to bend them."""
+    """Choose again, with the seasons fitted outside the faults, if those could bend them."""
     column, usable = found.column, found.usable
     if (
         not column.seasons
@@ -201,7 +202,7 @@ def _fit_level(
         reading=reading,
         coefficients=coefficients,
         drift=drift,
-        seasons=[fit.season for fit in fits],
+        seasons=tuple(fit.season for fit in fits),
     )
     parameters = terms + len(coefficients) + sum(fit.parameters for fit in fits)
     return Candidate(

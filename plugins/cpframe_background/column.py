@@ -93,7 +93,7 @@ class Column:
 
     @property
     def gain(self) -> float:
-        """About how far z moves when the level moves by one of the data's units, and stays there."""
+        """About how far z moves when the level moves for good by one of the data's units."""
         usual = self.reading.backward(self.drift.levels[:1])
         slope = float(np.exp(np.mean(self.reading.log_slopes(usual))))
         return slope * max(1 - self.autoregression.sum(), 1e-3) / self.innovation / self.scale
@@ -128,7 +128,7 @@ class Column:
             z[busy] = mixed(z[busy], errors[busy] / self.jitter.width, chance[busy])
         return z
 
-    def forecast(self, given: Rows, column: int = 0, lowest: None = None) -> Forecast:
+    def forecast(self, given: Rows, column: int = 0) -> Forecast:
         """Set the rows against the model. `column` seeds the draws within intervals."""
         with np.errstate(over="ignore"):
             rows = given._replace(values=self.values(given))
@@ -151,7 +151,7 @@ class Column:
                 for e, s in zip(ends, sides, strict=True)
             ]
             found = _with_atom(found, self.atom.value, chance)
-        z = ends[0] if ends[0] is ends[1] else drawn(*ends, rows.steps, column)
+        z = ends[0] if ends[0] is ends[1] else drawn(ends[0], ends[1], rows.steps, column)
         z = ((z - self.centre) / self.spread).clip(-LARGEST, LARGEST)
         if self.reading.rate:  # Where a counter begins or is reset, nothing is known to be wrong.
             unknown = np.isnan(rows.values) & ~np.isnan(given.values)
@@ -174,16 +174,9 @@ class Column:
     def _measured(
         self, rows: Rows, read: cp.Array, level: cp.Array
     ) -> tuple[Forecast, list[cp.Array]]:
-        variation, weights, residuals = (
-            self.variation or Spread(),
-            self.autoregression,
-            read - level,
-        )
-        wide = (
-            self.scale
-            * variation.scheduled(rows, level)
-            * np.where(rows.time > self.end, self.widening, 1)
-        )
+        variation, weights = self.variation or Spread(), self.autoregression
+        residuals, widening = read - level, np.where(rows.time > self.end, self.widening, 1)
+        wide = self.scale * variation.scheduled(rows, level) * widening
         unknown = 1e9 if self.walks else 1 / self.innovation
         ahead, growth = memory.predict(weights, residuals, rows, unknown)
         scale = wide * self.innovation * growth

@@ -59,10 +59,6 @@ class Companions(cp.Background):
         left = data.with_values(data.values - fitted._predicted(data))
         return attrs.evolve(fitted, leftover=self.leftover.fit(left, purpose))
 
-    def propose(self, data: cp.Observations) -> Self | None:
-        fitted = self._regressed(sampled(data.values))
-        return fitted.fit(data, cp.Purpose()) if fitted.weights.any() else None
-
     def standardise(self, data: cp.Observations) -> cp.Residuals:
         if self.weights is None:
             return self.fit(data, cp.Purpose()).standardise(data)
@@ -102,7 +98,8 @@ class Companions(cp.Background):
     def _predicted(self, data: cp.Observations) -> cp.Array:
         if self.weights.shape != (len(data.columns),) * 2:
             raise cp.DataError(
-                f"The background was fitted to {len(self.weights)} columns, but the data has {len(data.columns)}."
+                f"The background was fitted to {len(self.weights)} columns, "
+                f"but the data has {len(data.columns)}."
             )
         gaps, rows = np.isnan(data.values), np.arange(len(data))
         away = np.nan_to_num(data.values - self.centres).clip(-1e150, 1e150)

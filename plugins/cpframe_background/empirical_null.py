@@ -16,9 +16,6 @@ from cpframe_background.bic import over_columns
 _USUAL = 0.5  # With a right background, 3 blocks in 4 stay below this share of the penalty.
 _LEAST_RISE = 4.0  # where the background is plainly wrong
 _CLEAR = 4.0  # Where it doubts itself, an event scores this many times the third best.
-# A residual of precedents stands out if it passes _FLOOR + _MARGIN × the upper quartile of the
-# peaks in _PEAKS blocks. That is for _STEPS steps. Labelled series set these.
-_PEAKS, _FLOOR, _MARGIN, _STEPS = 12, 7.5, 0.6, 4000
 
 
 def classical(trial: cp.Trial) -> tuple[float, float]:
@@ -65,14 +62,6 @@ def rises(trial: cp.Trial) -> tuple[float, float]:
     # Points must not be so cheap that a run of them takes the place of one collective anomaly.
     point_rise = max(rise / 3, 1.0 if spikes else _ordinary(np.fmax(extremes, _USUAL), 1.5))
     return rise, max(point_rise, _clear(extremes) ** doubt, 1.0)
-
-
-def distance_threshold(distances: cp.Array) -> float:
-    """Return the level above which a distance, which has no theory, stands out."""
-    size = len(distances) / _STEPS
-    blocks = max(int(_PEAKS * size**0.25), 1)
-    peaks = np.maximum.reduceat(distances, np.arange(blocks) * len(distances) // blocks)
-    return _FLOOR * math.sqrt(min(size, 1)) + _MARGIN * max(np.sort(peaks)[-1 - blocks // 4], 0)
 
 
 def _apart(scores: cp.Array, blocks: int) -> bool:

@@ -23,9 +23,8 @@ def notes(column: Any, auto: Any) -> list[str]:
     lines += [_CURVES[reading.curve]] if reading.curve in _CURVES else []
     if atom is not None:
         when = "at fixed times" if atom.closed is not None else "often"
-        lines.append(
-            f"{cp.describe({f'It is {when} exactly': atom.value}, {})}; the rest is about the other values."
-        )
+        often = cp.describe({f"It is {when} exactly": atom.value}, {})
+        lines.append(f"{often}; the rest is about the other values.")
     lines += [_level(column, reading), _seasons(column.seasons, auto), _noise(column, reading)]
     if getattr(column, "jitter", None):
         lines.append(
@@ -69,7 +68,8 @@ def _noise(column: Any, reading: Reading) -> str:
         kind = "overdispersed (negative binomial)" if counts.dispersion else "Poisson"
         plain = counts.origin == 0 and counts.unit == 1
         side = "above" if counts.unit > 0 else "below"
-        return f"Noise of {kind} counts{f', in steps of {abs(counts.unit):.4g} {side} {counts.origin:.6g}' * (not plain)}."
+        steps = f", in steps of {abs(counts.unit):.4g} {side} {counts.origin:.6g}"
+        return f"Noise of {kind} counts{'' if plain else steps}."
     usual = reading.backward(np.median(column.drift.levels, keepdims=True))
     scale = column.scale * float(np.exp(-np.mean(reading.log_slopes(usual))))
     traits = [

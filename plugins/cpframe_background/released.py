@@ -55,7 +55,7 @@ class Column:
             return level
         return level + self.wander.level(rows.steps, rows.time, rows.values - level)
 
-    def forecast(self, rows: Rows, column: int, lowest: float | None) -> Forecast:
+    def forecast(self, rows: Rows, lowest: float | None) -> Forecast:
         values, expected = rows.values, self.expected(rows)
         expected = expected if lowest is None else np.maximum(expected, lowest)
         if self.despiked:

@@ -1,6 +1,6 @@
 """One column's values, with all that is known about when each was taken."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import cpframe as cp
 
@@ -27,4 +27,5 @@ class Rows(NamedTuple):
 
     def take(self, which: cp.Array | slice) -> Self:
         """Return some of the rows."""
-        return self._make(None if array is None else array[which] for array in self)
+        arrays: list[Any] = [None if array is None else array[which] for array in self]
+        return type(self)(*arrays)

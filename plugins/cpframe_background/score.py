@@ -2,8 +2,8 @@
 
 It is the log probability that a candidate gives the data, less a charge for each parameter. A value
 is an interval, as wide as the column's resolution, so that counts, rounded and continuous values
-are scored alike, whatever the reading. No value scores less than it would as a fault: one that comes
-once in the series, and lands anywhere in its range. So a fault cannot buy a model.
+are scored alike, whatever the reading. No value scores less than it would as a fault: one that
+comes once in the series, and lands anywhere in its range. So a fault cannot buy a model.
 """
 
 import math

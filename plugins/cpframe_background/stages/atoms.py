@@ -53,11 +53,8 @@ def atom_of(values: cp.Array) -> float | None:
     second, first = np.sort(counts)[-2:]
     value = float(levels[counts.argmax()])
     visits = np.count_nonzero(np.diff(values == value))
-    return (
-        value
-        if first >= max(_SHARE * counts.sum(), _LEAD * second) and visits >= 2 * HABIT
-        else None
-    )
+    common = first >= max(_SHARE * counts.sum(), _LEAD * second)
+    return value if common and visits >= 2 * HABIT else None
 
 
 def fit_atom(value: float, rows: Rows, season: Season | None) -> tuple[Atom, int]:
@@ -69,7 +66,7 @@ def fit_atom(value: float, rows: Rows, season: Season | None) -> tuple[Atom, int
         hits = np.bincount(groups, at, len(counts))
         closed = (hits >= np.minimum(_CLOSED * counts, np.maximum(counts - 1, 3)))[season.ties]
         season = attrs.evolve(season, profile=closed.astype(float))
-        parameters += 2 * np.count_nonzero(np.diff(closed[: len(counts)])) + 1
+        parameters += 2 * int(np.count_nonzero(np.diff(closed[: len(counts)]))) + 1
     atom = Atom(value=value, closed=season, chances=np.zeros(3))
     states, chances = atom.states(rows), []
     free, begins = states < 2, np.r_[True, at[1:] != at[:-1]]
@@ -81,4 +78,4 @@ def fit_atom(value: float, rows: Rows, season: Season | None) -> tuple[Atom, int
         strays = begins & (~at & ~free if state == 2 else at & free)
         rare = np.count_nonzero(strays) < HABIT
         chances.append((1 - _NEVER if state == 2 else 0.0) if rare else share)
-    return attrs.evolve(atom, chances=chances), parameters
+    return attrs.evolve(atom, chances=np.array(chances)), parameters

@@ -1,4 +1,4 @@
-"""Local time, holidays, and the calendars: where each moment stands in a day, week, month or year."""
+"""Local time, holidays, and where each moment stands in a day, week, month or year."""
 
 import datetime
 from functools import lru_cache
@@ -82,7 +82,8 @@ def local_seconds(time: cp.Array, clock: cp.Clock, zone: str | None) -> cp.Array
         months = (np.rint(ticks) - 12 * 1970 - 1).astype("int64").astype("datetime64[M]")
         return months.astype("datetime64[D]").astype(float) * DAY
     if clock.unit == "weekday":
-        return np.busday_offset("1970-01-01", np.rint(ticks).astype(int)).astype(float) * DAY
+        days = np.busday_offset(np.datetime64("1970-01-01"), np.rint(ticks).astype(int))
+        return days.astype(float) * DAY
     if clock.unit != "second":
         return None
     ticks = ticks.round(3)

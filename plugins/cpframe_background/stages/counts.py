@@ -87,7 +87,7 @@ def _shortfall() -> tuple[cp.Array, cp.Array]:
 def fit_counts(
     values: cp.Array, level: cp.Array, reading: Reading, grid: float, required: bool = False
 ) -> Iterator[Counts]:
-    """Yield the ways to take values as counts: from 0, or from a limit at which most of them are."""
+    """Yield the ways to take values as counts: from 0, or from a limit at which most are."""
     low, middle, high = quantiles(values, 0.02, 0.5, 0.98)
     bases = [Counts(unit=grid)] * (required or (low >= 0 and middle < _LARGE * grid))
     if reading.curve == "as_is" and not required:

@@ -1,8 +1,9 @@
 """Slow drift, told apart from anomalies.
 
-The series is reduced to the typical values of some blocks. These are fitted by a smooth curve plus a few
-flat offsets, which stand for anomalies, and both are chosen by Schwarz's criterion. A long anomaly
-is one offset but many terms of a curve, and a drift is the reverse, so neither absorbs the other.
+The series is reduced to the typical values of some blocks. These are fitted by a smooth curve
+plus a few flat offsets, which stand for anomalies, and both are chosen by Schwarz's criterion. A
+long anomaly is one offset but many terms of a curve, and a drift is the reverse, so neither
+absorbs the other.
 """
 
 import math

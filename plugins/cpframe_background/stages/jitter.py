@@ -52,5 +52,5 @@ def fit_jitter(season: Season, rows: Rows, errors: cp.Array) -> tuple[Jitter, in
         return None
     chance = busy * min(hits[busy].sum() / totals[busy].sum(), 0.9)
     width = quantiles(abs(errors[large & inside]), 0.75)[0]
-    windows = np.count_nonzero(busy & ~np.roll(busy, 1))
+    windows = int(np.count_nonzero(busy & ~np.roll(busy, 1)))
     return Jitter(chance=attrs.evolve(season, profile=chance), width=width), 2 + 2 * windows

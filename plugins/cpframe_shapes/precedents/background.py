@@ -22,7 +22,8 @@ _LIFT = 0.5  # and its mean, in those
 
 def _widths(given: Any) -> tuple[int, ...]:
     widths = np.ravel(given)
-    if widths.dtype.kind not in "iu" or not ((widths >= 2) & (widths <= _WIDEST)).all():
+    whole = widths.dtype.kind in "iu" or not widths.size
+    if not whole or not ((widths >= 2) & (widths <= _WIDEST)).all():
         raise ValueError(f"must be whole numbers of steps from 2 to {_WIDEST}, not {given!r}.")
     # A wide window is a whole number of blocks.
     return tuple(sorted({int(w - w % max(w // PIECES, 1)) for w in widths}))
@@ -87,7 +88,7 @@ class Precedents(cp.Background):
         edges = np.arange(GROUPS + 1) * len(rows) // GROUPS
         times = np.sort(time[rows[np.column_stack([edges[:-1], np.maximum(edges[1:] - 1, 0)])]])
         fitted = attrs.evolve(
-            self, widths=np.array(widths, int), history=values[rows], times=times, clock=clock
+            self, widths=tuple(widths), history=values[rows], times=times, clock=clock
         )
         units = [list(fitted._usual(values[:, j], time, j)) for j in range(values.shape[1])]
         return attrs.evolve(fitted, units=np.reshape(units, (len(units), 2 * len(fitted._views))))
@@ -98,7 +99,8 @@ class Precedents(cp.Background):
         data.require(self)
         if self.history.shape[1] != len(data.columns):
             raise cp.DataError(
-                f"The background was fitted to {self.history.shape[1]} columns, but the data has {len(data.columns)}."
+                f"The background was fitted to {self.history.shape[1]} columns, "
+                f"but the data has {len(data.columns)}."
             )
         values, time, gaps = _bridged(data.values), self.clock.read(data), np.isnan(data.values)
         columns = [
@@ -124,9 +126,8 @@ class Precedents(cp.Background):
         history = self.history[:, column]
         low, centre, high = np.quantile(history, [0.01, 0.5, 0.99], method="nearest")
         reach = _FAR * (high - low) or 1e150
-        return centre, float((history - centre).clip(-reach, reach).std()) or 1e-6 * abs(
-            centre
-        ) or 1.0
+        deviation = float((history - centre).clip(-reach, reach).std())
+        return centre, deviation or 1e-6 * abs(centre) or 1.0
 
     def _banks(self, values: cp.Array, column: int) -> Iterator[tuple[Bank, cp.Array]]:
         centre, scale = self._scale(column)
