@@ -16,11 +16,11 @@ _PRIOR = 0.5  # With few pairs, a shape near 1 is preferred: it raises few false
 _LEAST, _MOST = 1e-2, 1e6  # shapes
 
 
-def gamma_shape(values: cp.Array, expected: cp.Array) -> float:
+def gamma_shape(values: cp.Array) -> float:
     """Return the shape of a column of gamma values, whose shares follow a beta distribution."""
     from scipy.special import betaln
 
-    first, second = _pairs(values / expected)
+    first, second = _pairs(values)
     logs = np.log(first) + np.log(second) - 2 * np.log(first + second)
     return _likeliest(lambda shape: (shape - 1) * logs - betaln(shape, shape), 0.0)
 

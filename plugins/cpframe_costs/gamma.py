@@ -10,6 +10,9 @@ import cpframe as cp
 from cpframe import fields
 from cpframe_costs.dispersion import gamma_shape, per_column
 
+_ORDINARY = 3.5  # standard errors of a block's mean
+_LEEWAY = 1.05  # for the error in a background's own level
+
 
 @attrs.frozen(kw_only=True)
 class Gamma(cp.Cost):
@@ -20,40 +23,59 @@ class Gamma(cp.Cost):
     shape
         The squared mean over the variance; one, or one a column. 1 gives the exponential
         distribution. The default comes from the ratios of neighbouring values.
+    excess
+        The usual mean over what the background expects; one, or one a column. The default is
+        learned, as a background may give the median, but is no more than the skew explains.
     """
 
     name = "gamma"
     subadditive = True
-    family = "counts"
     shape: cp.Array | float | None = fields.array(None, above=0)
+    excess: cp.Array | float | None = fields.array(None, above=0)
 
     def fit(self, data: cp.Residuals) -> Self:
-        _ratios(data)
-        if per_column(self, "shape", data) is not None:
-            return self
-        shapes = map(gamma_shape, data.values.T, data.expected.T)
-        return attrs.evolve(self, shape=np.array(list(shapes)))
+        ratios = _ratios(data).T
+        shape, excess = (per_column(self, field, data) for field in ("shape", "excess"))
+        if shape is None:
+            shape = np.array(list(map(gamma_shape, ratios)))
+        if excess is None:
+            excess = np.array(list(map(_excess, ratios, np.broadcast_to(shape, len(ratios)))))
+        return attrs.evolve(self, shape=shape, excess=excess)
 
     def baseline(self, data: cp.Residuals) -> cp.Array:
-        ratios = _ratios(data)
-        return 2 * self._shape * (ratios - 1 - np.log(ratios))
+        ratios = _ratios(data) / _or_one(self.excess)
+        return 2 * _or_one(self.shape) * (ratios - 1 - np.log(ratios))
 
     def statistics(self, data: cp.Residuals) -> list[cp.Array | float]:
-        ratios = _ratios(data)
-        return [self._shape, self._shape * ratios, self._shape * np.log(ratios)]
+        ratios, shape = _ratios(data), _or_one(self.shape)
+        return [shape, shape * ratios, shape * np.log(ratios)]
 
     def evaluate(self, totals: cp.Array) -> float:
         shape, ratios, logs = totals
         return max(2 * (shape * math.log(ratios / shape) - logs), 0.0)
 
     def estimate(self, span: cp.Residuals) -> cp.Estimate:
-        multiplier, normal = float(_ratios(span).mean()), float(span.expected.mean())
-        fitted = span.expected[:, 0] * multiplier
-        return cp.Estimate({"mean": normal * multiplier}, {"mean": normal}, fitted)
+        fitted = span.expected[:, 0] * _ratios(span).mean()
+        excess = np.ravel(_or_one(self.excess))
+        normal = span.expected.mean() * excess[span.column if len(excess) > 1 else 0]
+        return cp.Estimate({"mean": float(fitted.mean())}, {"mean": float(normal)}, fitted)
 
-    @property
-    def _shape(self) -> cp.Array | float:
-        return 1.0 if self.shape is None else self.shape
+
+def _or_one(field: cp.Array | float | None) -> cp.Array | float:
+    return 1.0 if field is None else field
+
+
+def _excess(ratios: cp.Array, shape: float) -> float:
+    """Return the mean ratio of the ordinary blocks, from 1 up to the mean over the geometric."""
+    from scipy.special import digamma
+
+    if not len(ratios := ratios[~np.isnan(ratios)]):
+        return 1.0
+    size = math.isqrt(len(ratios))
+    means = ratios[: len(ratios) // size * size].reshape(-1, size).mean(axis=1)
+    gaps = np.abs(np.log(means / np.quantile(means, 0.5, method="lower")))
+    usual = means[gaps <= _ORDINARY / math.sqrt(shape * size)].mean()
+    return float(np.clip(usual, 1, _LEEWAY * shape / math.exp(digamma(shape))))
 
 
 def _ratios(data: cp.Residuals) -> cp.Array:

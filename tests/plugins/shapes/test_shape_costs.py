@@ -205,11 +205,11 @@ def disturbed(name, rng, odd):
 
 @pytest.mark.parametrize("search", ["capa", "pelt"])
 @pytest.mark.parametrize("name", NAMES)
-def test_the_defaults_find_a_change_of_the_costs_own_kind_and_no_other(name, search):
-    right = 0
+def test_the_auto_penalty_finds_a_change_of_the_costs_own_kind_and_no_other(name, search):
+    right, fields = 0, {"cost": name, "background": "robust", "penalty": "auto"}
     for seed in range(4):
         quiet, found = (
-            cp.detect(disturbed(name, np.random.default_rng(seed), odd), search, cost=name).events
+            cp.detect(disturbed(name, np.random.default_rng(seed), odd), search, **fields).events
             for odd in (0, 1)
         )
         edges = np.unique(found[["start", "stop"]])
@@ -254,7 +254,7 @@ def test_shapes_do_not_depend_on_units_or_on_a_gap():
     patchy = x.copy()
     patchy[300:450], patchy[1400:1600:3] = np.nan, np.nan
     plain, large, small, gapped = (
-        cp.detect(series, "pelt", cost="shape").events["start"].tolist()
+        cp.detect(series, "pelt", cost="shape", background="robust").events["start"].tolist()
         for series in (x, 1e9 - 1e4 * x, 1e-9 * x, patchy)
     )
     assert plain == large == small
