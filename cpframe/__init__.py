@@ -28,7 +28,9 @@ from cpframe.registry.creation import create
 from cpframe.registry.discovery import parts
 from cpframe.registry.hook import hookimpl
 from cpframe.registry.part import Part
-from cpframe.streaming.stream import Stream, load_stream
+from cpframe.streaming.loading import load_stream
+from cpframe.streaming.monitor import Monitor, monitor
+from cpframe.streaming.stream import Stream
 
 __all__ = [
     "UPM",
@@ -44,6 +46,7 @@ __all__ = [
     "Estimate",
     "Event",
     "Hazard",
+    "Monitor",
     "Observations",
     "Part",
     "Penalty",
@@ -69,6 +72,7 @@ __all__ = [
     "hookimpl",
     "load_spec",
     "load_stream",
+    "monitor",
     "parts",
     "progress",
     "read",

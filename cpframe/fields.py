@@ -116,7 +116,13 @@ def array(
 
 def part(kind: str, default: Any = attrs.NOTHING, *, optional: bool = False) -> Any:
     """Return a slot for a part of some kind, given as a part, a name or a mapping."""
-    return converted(lambda value: create(kind, value), default, optional=optional)
+
+    def convert(value: Any) -> Any:
+        if kind == "background" and hasattr(value, "predict") and not isinstance(value, type):
+            return create(kind, "model", model=value)  # a forecaster or a regressor
+        return create(kind, value)
+
+    return converted(convert, default, optional=optional)
 
 
 def parts(kind: str, default: Any = (), *, of: type = object) -> Any:

@@ -12,7 +12,8 @@ from cpframe.io.atomic import publish
 from cpframe.messages.errors import DataError
 from cpframe.streaming.bookmark import Bookmark
 from cpframe.streaming.checkpoint import damage_reported
-from cpframe.streaming.stream import Stream, load_stream
+from cpframe.streaming.loading import load_stream
+from cpframe.streaming.stream import Stream
 
 _ENTRY = "bookmark.npy"
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from cpframe.data.events import Event, tabulate
-from cpframe.data.frames import as_series
 from cpframe.data.observations import Observations
-from cpframe.interfaces.search import Search, Tracker, align
+from cpframe.interfaces.search import Search, Tracker
 from cpframe.messages.errors import DataError
-from cpframe.streaming.checkpoint import Checkpoint, damage_reported
+from cpframe.streaming.checkpoint import Checkpoint
+from cpframe.streaming.chunks import as_chunk
 
 
 class Stream:
@@ -55,11 +55,13 @@ class Stream:
         """
         if self._ended:
             raise DataError("The stream was flushed, which ends it. Start a new one.")
-        values = as_series(values)
-        sized = isinstance(values, list | tuple | Observations) or getattr(values, "ndim", 0) > 0
-        if sized and len(values) == 0:
-            return self._table([])
-        return self._advance(self._extended(self._chunk(values)), self._warmup)
+        window, layout = self._window, self._search._columns
+        chunk = as_chunk(
+            values, layout if window is None else (window.columns, window.covariate_names)
+        )
+        return (
+            self._table([]) if chunk is None else self._advance(self._extended(chunk), self._warmup)
+        )
 
     def flush(self) -> pd.DataFrame:
         """End the stream, and return the events that remain."""
@@ -74,21 +76,6 @@ class Stream:
         """Write a checkpoint for `load_stream`. The file is replaced whole, or not at all."""
         state = None if self._tracker is None else self._tracker.state()
         Checkpoint(self._search, self._window, state, self._ended).write(path)
-
-    def _chunk(self, values: Any) -> Observations:
-        layout = self._search._columns
-        if self._window is not None:
-            layout = self._window.columns, self._window.covariate_names
-        if not isinstance(values, Observations):
-            if values is None or values is pd.NA or np.isscalar(values):
-                values = [values]
-            elif isinstance(values, np.ndarray) and values.ndim == 0:
-                values = values[None]
-            elif layout and len(layout[0]) > 1 and _is_flat(values):
-                row = isinstance(values, pd.Series)
-                values = values.to_frame().T if row else [values]
-            values = Observations(values)
-        return align(values, *layout) if layout else values
 
     def _extended(self, chunk: Observations) -> Observations:
         window = self._window
@@ -150,27 +137,6 @@ class Stream:
         return self._no_events.copy(deep=False)
 
 
-def load_stream(path: str | os.PathLike[str], search: Search | None = None) -> Stream:
-    """Resume a stream from a checkpoint.
-
-    Parameters
-    ----------
-    path
-        A file written by `Stream.save`.
-    search
-        Needed only if the stream has parts that no plugin registers: a search built from the
-        same classes. Their settings still come from the file.
-    """
-    saved = Checkpoint.read(path, search)
-    stream = Stream(saved.search)
-    stream._window, stream._ended = saved.window, saved.ended
-    if saved.window is not None and saved.state is not None:
-        with damage_reported(path):
-            tracker = saved.search.track(saved.window, saved.state)
-        stream._begin(saved.search, tracker, saved.window)
-    return stream
-
-
 def _learning_span(window: Observations, warmup: int, fitted: bool) -> Observations | None:
     """Return the warm-up, or None if it is not complete. It does not depend on the chunking."""
     if fitted:
@@ -203,9 +169,3 @@ def _like(labels: pd.Index, chunk: Observations, position: int) -> pd.Index:
             return given
     has = "none" if given is None else given.dtype
     raise DataError(f"The stream's time labels are {labels.dtype}, but this chunk's are {has}.")
-
-
-def _is_flat(values: Any) -> bool:
-    if isinstance(values, list | tuple):
-        return np.ndim(values[0]) == 0
-    return getattr(values, "ndim", None) == 1

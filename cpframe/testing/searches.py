@@ -13,7 +13,7 @@ from cpframe.data.events import COLUMNS, Event
 from cpframe.data.observations import Observations
 from cpframe.interfaces.search import Search
 from cpframe.messages.errors import DataError, SettingsError
-from cpframe.streaming.stream import load_stream
+from cpframe.streaming.loading import load_stream
 from cpframe.testing.contract import require, same
 from cpframe.testing.general import Compiled
 from cpframe.testing.samples import STEPS, draws

@@ -1,0 +1,96 @@
+"""What a monitor learns from: the history without its faults, brought up to any new normal."""
+
+import numpy as np
+
+from cpframe.data.arrays import Array
+
+DAY = 86_400 * 10**9
+_RECURRING = (1, 7, 28, 29, 30, 31)  # days after which an event may be a season not yet known
+_MOSTLY = 0.2  # With a larger share in events, it is the model that is at fault.
+_RELATED = 5.0  # A new normal within this factor of the old one can borrow its history.
+
+
+def recurring(rows: Array) -> Array:
+    """Return which rows are in an event, as was or will be the row a day, week or month away."""
+    flagged, ticks = np.flatnonzero(rows["flagged"]), rows["ticks"]
+    found = np.zeros(len(rows), dtype=bool)
+    for days in _RECURRING:
+        then = ticks[flagged] - days * DAY
+        earlier = np.searchsorted(ticks, then).clip(0, len(rows) - 1)
+        twice = rows["flagged"][earlier] & (abs(ticks[earlier] - then) < DAY // 24)
+        found[flagged[twice]] = found[earlier[twice]] = True
+    return found
+
+
+def lessons(rows: Array, dated: bool) -> Array:
+    """Return the values to fit, with a gap for each fault."""
+    faults = rows["flagged"] & ~recurring(rows) if dated else rows["flagged"].copy()
+    # Until two weeks have passed, a fault cannot be told from the first weekend.
+    young = dated and np.ptp(rows["ticks"]) < 15 * DAY and np.ptp(rows["ticks"]) > 5 * DAY
+    if young or faults.mean() > _MOSTLY:
+        faults[:] = False
+    values = np.where(faults[:, None], np.nan, rows["readings"])
+    for j in np.flatnonzero(
+        _counters(rows)
+    ):  # Its total is made again, from the rates as they should be.
+        waits = np.diff(rows["ticks"], prepend=rows["ticks"][0]) if dated else np.ones(len(rows))
+        rates = np.where(
+            np.isnan(values[:, j]), np.nan_to_num(rows["expected"][:, j]).round(), values[:, j]
+        )
+        first = np.isnan(rows["expected"][:, j])  # These were never judged, so they are totals.
+        rates[first] = np.diff(rows["values"][:, j], prepend=np.nan)[first]
+        values[:, j] = np.nancumsum(rates.clip(0) * waits / np.median(waits))
+    return values
+
+
+def _counters(rows: Array) -> Array:
+    """Return which columns are read as something other than their values."""
+    recent = rows[-20:]
+    return (abs(recent["values"] - recent["readings"]) > 0).mean(axis=0) > 0.5
+
+
+def adopt(old: Array, new: Array, columns: Array) -> bool:
+    """Rewrite the `old` rows as they would be under the normal of the `new` ones, if they can be.
+
+    That keeps what is known about the seasons.
+    """
+    counters = _counters(new)
+    for j in np.flatnonzero(columns):
+        (value, expected), (was, known) = (
+            (r["readings"][:, j], r["expected"][:, j]) for r in (new, old)
+        )
+        seen, calm = ~np.isnan(value + expected), ~np.isnan(was + known) & ~old["flagged"]
+        if seen.sum() < 8 or calm.sum() < 8:
+            return False
+        value, expected = value[seen], expected[seen]
+        centre, slope = expected.mean(), 1.0
+        if spread := expected.std():  # The seasons may have changed in size too.
+            fitted = np.cov(value, expected)[0, 1] / spread**2 * (1 - 1 / len(value))
+            error = (value - fitted * expected).std() / spread / np.sqrt(len(value))
+            slope = fitted if abs(fitted - 1) > 3 * error and error < 0.1 else 1.0
+        level = np.median(value - slope * (expected - centre))
+        noise = _spread(value - slope * expected), _spread((was - known)[calm][-500:])
+        if not (
+            1 / _RELATED < slope < _RELATED
+            and noise[1] / _RELATED <= noise[0] <= noise[1] * _RELATED
+        ):
+            return False
+        ratio = noise[0] / noise[1] if abs(noise[0] - noise[1]) > 0.25 * max(noise) else 1.0
+        moved = level + slope * (known - centre)
+        rewritten = moved + ratio * (was - known)
+        if (value == value.round()).all():
+            rewritten = rewritten.round()
+        old["readings"][:, j] = (
+            np.maximum(rewritten, 0)
+            if value.min() >= 0 <= np.nanmin(was) and np.nanquantile(rewritten, 0.25) >= 0
+            else rewritten
+        )
+        old["expected"][:, j] = moved
+        if not counters[j]:
+            old["values"][:, j] = old["readings"][:, j]
+    return True
+
+
+def _spread(residuals: Array) -> float:
+    away = abs(residuals - np.median(residuals))
+    return float(away.clip(0, np.quantile(away, 0.95)).mean())
