@@ -98,6 +98,14 @@ def _by_content(chunks: Iterator[bytes], source: Source, packed: bool = False) -
         yield from _from_text(decode(chunks, source), source)
 
 
+def _resumes_json(block: str, source: Source) -> bool:
+    """Say whether a log opens with a broken line, such as the end of a record, and is JSON."""
+    lines = block.split("\n", 3)[:3]
+    if "names" not in source.settled and "roles" in source.settled:  # The earlier rows were JSON.
+        return lines[0].rstrip().endswith("}") or any(line[:1] == "{" for line in lines[1:])
+    return any(line.startswith('{"') and line.rstrip().endswith("}") for line in lines[1:])
+
+
 def _from_text(blocks: Iterator[str], source: Source) -> Iterator[Table]:
     first = ""
     for block in blocks:
@@ -106,7 +114,7 @@ def _from_text(blocks: Iterator[str], source: Source) -> Iterator[Table]:
             break
     if first.lstrip()[:14].lower().startswith(("<!doctype", "<html", "<?xml")):
         raise source.error("this is a web page or XML, not a table.")
-    if is_json(first):
+    if is_json(first) or (source.live and _resumes_json(first, source)):
         yield from read_json(chain([first], blocks), source)
     elif first.strip():
         text = Delimited(chain([first], blocks), source)

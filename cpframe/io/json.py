@@ -64,6 +64,8 @@ def _holds_documents(text: str, source: Source) -> bool:
     except (ValueError, RecursionError):
         if first.startswith("["):
             return not source.live and first.count("[") != first.count("]")
+        if source.live and not first.rstrip().endswith(("{", "[", ",")):
+            return False  # It is a broken record, and the input may never end.
         return not rest.startswith("{")
 
 

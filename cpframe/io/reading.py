@@ -25,6 +25,8 @@ from cpframe.messages.errors import CpframeWarning, DataError
 
 Names = str | Sequence[str]
 
+_FEW = 5  # records, too few to show that a field is gone
+
 
 class LongTable(NamedTuple):
     """Many series, in the terms of `detect_many`.
@@ -216,6 +218,9 @@ def follow(given: Input, source: Source) -> Iterator[pd.DataFrame]:
         roles = roles or _live_roles(table, source)
         numbers = [*roles.values, *roles.covariates]
         frame, flaws = convert(table, roles, numbers, roles.keys, source)
+        for key in roles.keys:
+            if frame[key].dtype.kind == "f":  # JSON has typed it.
+                frame[key] = frame[key].map(lambda number: "" if pd.isna(number) else str(number))
         keep = np.ones(len(frame), dtype=bool)
         for flaw in flaws:
             keep[flaw.rows] &= not flaw.is_time
@@ -232,9 +237,11 @@ def _live_roles(table: Table, source: Source) -> Roles:
     kinds = {column.name: kind_of(column) for column in table.columns}
     if "roles" in source.settled:
         roles = Roles(*source.settled["roles"])
-        if lost := [
-            name for name in [*roles.time, *roles.values, *roles.keys] if name not in kinds
-        ]:
+        needed = [*roles.time, *roles.values, *roles.keys]
+        lost = [name for name in needed if name not in kinds]
+        # JSON has no header, and its first few records may lack a field as any others may.
+        is_scant = "names" not in source.settled and len(table.lines) < _FEW
+        if lost and not (is_scant and lost != needed):
             raise source.error(f"the earlier rows had {listing(lost)}, and these do not.")
         hints = source.hints
         time = [hints.time] if hints.time and (roles.time or hints.time != "none") else []
@@ -243,7 +250,7 @@ def _live_roles(table: Table, source: Source) -> Roles:
             (roles.time[:1], roles.values, roles.covariates, roles.keys),
             strict=True,
         ):
-            if given and {find_column(name, list(kinds), source) for name in given} != set(used):
+            if given and {find_column(n, [*kinds, *lost], source) for n in given} != set(used):
                 raise source.error(f"the earlier run used other columns. {describe(roles, {})}")
     else:
         roles = source.settled["roles"] = assign_roles(table, kinds, source)

@@ -1,8 +1,6 @@
-"""Recognising the rows that an earlier run of watch has taken in."""
+"""Recognising the rows that an earlier run, or an earlier file of a log, has given."""
 
 import logging
-import zlib
-from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
@@ -11,11 +9,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from cpframe.data.arrays import Array
 from cpframe.messages.errors import DataError
+from cpframe.streaming.overlap import Overlap, digests, has_times, series_of, times_of
 
 OPENING = 64  # leading rows by which an input is recognised
-_INPUTS, _TIES = 8, 10_000  # how many inputs, and rows at one time, are remembered
+_INPUTS, _ROWS = 8, 10_000  # how many inputs, and how many of the last rows, are remembered
 
 _log = logging.getLogger("cpframe")
 
@@ -35,8 +33,12 @@ class Bookmark:
         its first rows.
     latest
         The last row's time as a number, if the rows have times.
-    tail
-        The digests of the last row, and of those before it that share its time.
+    tail, times
+        The digests of the last rows, and their times. Without times, only the last row is kept.
+    ahead
+        The time and the digest of earlier rows that are dated later than most of those.
+    newest
+        In a log of several series, the greatest time in each.
     """
 
     recipe: dict[str, Any]
@@ -45,31 +47,50 @@ class Bookmark:
     openings: list[tuple[int, list[int]]] = attrs.field(factory=list)
     latest: float | None = None
     tail: list[int] = attrs.field(factory=list)
+    times: list[float] = attrs.field()
+    ahead: list[tuple[float, int]] = attrs.field(factory=list)
+    newest: dict[str, float] = attrs.field(factory=dict)
+
+    @times.default
+    def _tied(self) -> list[float]:
+        # A file that lacks the times has only the rows that share the last one.
+        return [] if self.latest is None else [self.latest] * len(self.tail)
 
     def advance(self, frame: pd.DataFrame) -> None:
         """Record rows that have been taken in."""
-        for _, digests in self.openings:
-            digests += _digests(frame.iloc[: OPENING - len(digests)])
+        for _, opening in self.openings:
+            if len(opening) < OPENING:
+                opening += digests(frame.iloc[: OPENING - len(opening)])
         self.position += len(frame)
-        ticks = _ticks(frame)
-        if ticks is None:
-            self.tail = _digests(frame.iloc[-1:])
+        if not has_times(frame):
+            self.tail = digests(frame.iloc[-1:])
             return
-        tied = min(_leading(ticks[::-1] == ticks[-1]), _TIES)
-        earlier = self.tail if tied == len(frame) and ticks[-1] == self.latest else []
-        self.tail = (earlier + _digests(frame.iloc[-tied:]))[-_TIES:]
-        self.latest = ticks[-1].item()
+        ticks = times_of(frame)
+        times, tail = self.times + ticks[-_ROWS:].tolist(), self.tail + digests(frame.iloc[-_ROWS:])
+        self.times, self.tail, self.latest = times[-_ROWS:], tail[-_ROWS:], times[-1]
+        middle = sorted(self.times)[len(self.times) // 2]
+        passed = np.flatnonzero(ticks[:-_ROWS] > middle)[-_ROWS:]
+        leaving = chain(
+            self.ahead,
+            zip(times[:-_ROWS], tail[:-_ROWS], strict=True),
+            zip(ticks[passed].tolist(), digests(frame.iloc[passed]), strict=True),
+        )
+        self.ahead = [(time, digest) for time, digest in leaving if time > middle][-_ROWS:]
+        series, names = series_of(frame)
+        if names != ["[]"]:
+            for name, time in zip(names, pd.Series(ticks).groupby(series).max(), strict=True):
+                self.newest[name] = max(time, self.newest.get(name, time))
 
     def unseen(self, frames: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         """Yield the rows that are new, from an input that may begin with old ones."""
         held: list[pd.DataFrame] = []
-        digests: list[int] = []
+        first: list[int] = []
         alike = self.openings
         for frame in frames:
             held.append(frame)
-            digests += _digests(frame.iloc[:OPENING])
-            alike = [(at, old) for at, old in alike if old[: len(digests)] == digests[: len(old)]]
-            if all(len(old) <= len(digests) for _, old in alike):
+            first += digests(frame.iloc[:OPENING])
+            alike = [(at, old) for at, old in alike if old[: len(first)] == first[: len(old)]]
+            if all(len(old) <= len(first) for _, old in alike):
                 break
         if not held:
             return
@@ -77,7 +98,7 @@ class Bookmark:
         if alike:
             yield from self._after_count(frames, self.position - alike[0][0])
         elif self.latest is not None:
-            yield from self._after_time(frames)
+            yield from Overlap(self.times, self.tail, self.ahead, self.newest).unseen(frames)
         else:
             if self.position:
                 _log.info("Resuming at position %d. With no time, all rows are new.", self.position)
@@ -88,7 +109,7 @@ class Bookmark:
         _log.info("Resuming. This input was seen before: skipping its first %d rows.", count)
         left = count
         for frame in frames:
-            if 0 < left <= len(frame) and _digests(frame.iloc[left - 1 : left]) != self.tail[-1:]:
+            if 0 < left <= len(frame) and digests(frame.iloc[left - 1 : left]) != self.tail[-1:]:
                 raise DataError(
                     f"The input begins as before, but its row {count:,} is not the last one seen. "
                     "Give only the new rows, or delete the state file to start again."
@@ -96,48 +117,3 @@ class Bookmark:
             if left < len(frame):
                 yield frame.iloc[left:]
             left = max(left - len(frame), 0)
-
-    def _after_time(self, frames: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        seen, skipped = Counter(self.tail), 0
-        for frame in frames:
-            ticks = _ticks(frame)
-            assert ticks is not None
-            first = _leading(ticks < self.latest)
-            while first < len(frame) and ticks[first] <= self.latest:
-                (digest,) = _digests(frame.iloc[first : first + 1])
-                if seen[digest] <= 0:
-                    break
-                seen[digest] -= 1
-                first += 1
-            if first and not skipped:
-                _log.info("Skipping the rows whose time has been seen, from %s.", frame.index[0])
-            skipped += first
-            if first < len(frame):
-                _log.info("Resuming at %s, after %d skipped rows.", frame.index[first], skipped)
-                yield frame.iloc[first:]
-                yield from frames
-
-
-def _ticks(frame: pd.DataFrame) -> Array | None:
-    """Return the times as numbers. Times of day wrap round, so they do not count."""
-    if isinstance(frame.index, pd.DatetimeIndex):
-        return frame.index.as_unit("us").asi8
-    is_count = frame.index.name is not None and frame.index.dtype.kind in "iuf"
-    return frame.index.to_numpy() if is_count else None
-
-
-def _leading(flags: Array) -> int:
-    """Count the flags that are set, up to the first that is not."""
-    return len(flags) if flags.all() else int(np.argmin(flags))
-
-
-def _digests(frame: pd.DataFrame) -> list[int]:
-    """Return a checksum of each row's time and values, however the rows were batched."""
-    labels: Any = [""] * len(frame) if frame.index.name is None else frame.index
-    if frame.index.name is not None and frame.index.dtype.kind in "iu":
-        labels = frame.index.astype(float)
-    rows = frame.to_numpy(dtype=float) + 0.0  # -0.0 becomes 0.0
-    return [
-        zlib.crc32(ascii((str(t), row)).encode())
-        for t, row in zip(labels, rows.tolist(), strict=True)
-    ]

@@ -146,3 +146,28 @@ def test_a_search_that_cannot_stream(run):
     done = run("watch", "--search", "pelt", stdin="1\n")
     assert done.code == 2
     assert "cannot stream" in done.err
+
+
+def test_an_overlap_that_holds_a_row_dated_ten_years_ahead(watch, sensor):
+    times = sensor.index.tolist()
+    times[180] += pd.DateOffset(years=10)
+    sensor.index = pd.DatetimeIndex(times, name="time")
+    assert spans(watch(sensor[:200].to_csv()) + watch(sensor[150:].to_csv())) == SPANS
+    assert cp.load_stream("state").position == 500
+
+
+@pytest.mark.parametrize(("cut", "start"), [(216, 216), (220, 220), (220, 200)])
+def test_a_rotation_inside_the_hour_that_autumn_repeats(watch, sensor, cut, start):
+    times = pd.date_range("2024-10-26 07:00", periods=500, freq="5min", tz="UTC", name="time")
+    sensor.index = times.tz_convert("Europe/Berlin").tz_localize(None)
+    assert sensor.index[216] < sensor.index[215]
+    assert spans(watch(sensor[:cut].to_csv()) + watch(sensor[start:].to_csv())) == SPANS
+    assert cp.load_stream("state").position == 500
+
+
+@pytest.mark.parametrize("opening", ['lue": 3}\n', '{"time": "20\n', "log opened\n"])
+def test_json_lines_that_open_with_a_broken_line(watch, sensor, opening):
+    lines = sensor.reset_index().astype({"time": str}).to_json(orient="records", lines=True)
+    lines = lines.splitlines(keepends=True)
+    found = watch(opening + "".join(lines[:200])) + watch(opening + "".join(lines[200:]))
+    assert spans(found) == SPANS
