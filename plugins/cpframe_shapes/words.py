@@ -10,6 +10,7 @@ POINTS = 10  # block means that describe a window
 WORDS = 128  # in each view
 _BLOCK = 1024  # windows compared at a time, few enough to stay in the processor's cache
 _QUIET = 0.1  # A window with this share of the usual spread is only half normalised.
+_PURE = 0.003  # share of the variance. With more noise, neighbouring phases mostly share words.
 _PATCHY = 0.15  # share of gaps, above the usual, at which bridging them alters a window's word
 
 
@@ -33,11 +34,14 @@ class Windows:
         self.usable[: width // 2] = self.usable[-(width // 2) :] = False
         values = values - np.median(values * 1.0)
         values /= np.abs(values).max() or 1.0
+        # A pure tone whose period is near a whole number of steps shows a few phases at a time, and
+        # their slow drift would pass for a change. So it is read at random fractions of a step.
+        self._fractions = np.random.default_rng(0).random(len(seen)) * _is_pure(values)
         for view in range(VIEWS):
             span = max(width >> (VIEWS - 1 - view), POINTS)
             block = round(span / POINTS)
             span = block * POINTS
-            means = _means(np.pad(values, (span // 2, span // 2 - 1), "edge"), block)
+            means = _means(np.pad(values, span // 2, "edge"), block)
             rows = sliding_window_view(means, span - block + 1)[:, ::block]
             spread = np.median(rows[:: len(rows) // 2000 + 1].std(axis=1))
             self._views.append((rows, _QUIET * spread + 1e-9))
@@ -64,9 +68,20 @@ class Windows:
 
     def _normalised(self, view: int, at: cp.Array | slice) -> cp.Array:
         rows, quiet = self._views[view]
-        centred = np.ascontiguousarray(rows[at].T)
+        centred = rows[:-1][at].T.copy()
+        centred += self._fractions[at] * (rows[1:][at].T - centred)
         centred = centred - centred.mean(axis=0)
         return (centred / (np.sqrt((centred**2).mean(axis=0)) + quiet)).T
+
+
+def _is_pure(values: cp.Array) -> bool:
+    """Say whether the last few values foretell the next almost exactly, as in a sum of sines."""
+    if len(values) < 10 * POINTS:
+        return False
+    rows = sliding_window_view(values, POINTS)[:: len(values) // 2000 + 1]
+    rows = rows - rows.mean(axis=0)
+    left = rows[:, -1] - rows[:, :-1] @ np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
+    return bool(left @ left < _PURE * (rows[:, -1] @ rows[:, -1]))
 
 
 def _means(values: cp.Array, width: int) -> cp.Array:

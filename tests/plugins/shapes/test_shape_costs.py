@@ -279,6 +279,12 @@ def test_bad_input_is_named(cost, x, error, words):
         cp.detect(x, "pelt", cost=cost, background=KNOWN)
 
 
+def test_the_slow_beat_of_a_pure_tone_against_the_sampling_is_no_change():
+    shape = cp.create("cost", "shape")
+    for period in (7.002, 12.003, 20.01, 9.501):
+        assert shape.propose(residuals(np.sin(2 * np.pi * np.arange(3000) / period))) is None
+
+
 def test_shapes_cannot_stream():
     with pytest.raises(cp.SettingsError, match="both sides"):
         cp.create("search", "capa", cost="shape", max_length=100).stream()
