@@ -8,6 +8,7 @@ from cpframe.sktime.bundled import (
     HybridDetector,
     PELTDetector,
 )
+from cpframe.sktime.monitor import MonitorDetector
 from cpframe.sktime.pipeline import Pipeline
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "BRCPDetector",
     "CAPADetector",
     "HybridDetector",
+    "MonitorDetector",
     "PELTDetector",
     "as_detector",
 ]
