@@ -10,20 +10,22 @@ import typer
 
 from cpframe.cli.demo import demo
 from cpframe.cli.detect import detect
+from cpframe.cli.monitor import monitor
 from cpframe.cli.plugins import check, parts
+from cpframe.cli.stopping import Terminated
 from cpframe.cli.terminal import say, speaking
 from cpframe.cli.watch import watch
 from cpframe.messages.errors import CpframeError
 from cpframe.messages.progress import progress
 
-MISTAKE, FAULT, INTERRUPTED, PIPE_CLOSED = 2, 70, 130, 141
+MISTAKE, FAULT, INTERRUPTED, PIPE_CLOSED, TERMINATED = 2, 70, 130, 141, 143
 
 app = typer.Typer(
     add_completion=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (detect, watch, demo, parts, check):
+for _command in (detect, monitor, watch, demo, parts, check):
     app.command()(_command)
 
 
@@ -52,6 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 command.invoke(context)
         except typer.Exit as ending:
             return ending.exit_code
+        except Terminated:
+            return TERMINATED
         except KeyboardInterrupt:
             return INTERRUPTED
         except BrokenPipeError:

@@ -27,6 +27,15 @@ MinSize = Annotated[
     str | None, option("--min-size", "SIZE", "Leave out smaller events: a number, or such as 10%.")
 ]
 Spec = Annotated[Path | None, option("--spec", "FILE", "Take the detector from a TOML spec.")]
+Rows = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE",
+        help="CSV, TSV or JSON Lines; by default standard input.",
+        show_default=False,
+    ),
+]
+State = Annotated[Path | None, option("--state", "FILE", "Keep progress here, and resume from it.")]
 Time = Annotated[str | None, option("--time", "COL", "The time column, or 'none'.")]
 Value = Annotated[list[str] | None, option("--value", "COL", "A column to search. Repeatable.")]
 Covariate = Annotated[

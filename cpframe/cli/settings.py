@@ -1,4 +1,4 @@
-"""Building a search from --search, --spec and --set."""
+"""Building a search, or a monitor's fields, from --search, --spec and --set."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,6 +10,7 @@ from cpframe.io.spec import MAX_DEPTH, parse_toml, read_spec, search_from
 from cpframe.messages.errors import SettingsError
 from cpframe.registry.creation import create, lookup
 from cpframe.registry.part import Part, settable
+from cpframe.streaming.monitor.settings import Settings
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 
@@ -21,12 +22,32 @@ def build_search(
     mapping = {"name": name or default} if spec is None else read_spec(spec)
     if name not in (None, mapping["name"]):
         raise SettingsError(f"--search is {name!r}, but {spec} is for {mapping['name']!r}.")
+    mapping = _overlaid(mapping, settings or ())
+    return create("search", mapping) if spec is None or settings else search_from(mapping, spec)
+
+
+def monitor_fields(name: str | None, spec: Path | None, settings: Sequence[str]) -> dict[str, Any]:
+    """Return the keywords for `monitor`: those of a spec, with the settings laid over them."""
+    mapping = {"name": Settings.name} if spec is None else read_spec(spec)
+    for given in (name or Settings.name, mapping["name"]):
+        if given != Settings.name:
+            raise SettingsError(
+                f"A monitor is a search of its own, named {Settings.name!r}, and cannot run "
+                f"{given!r}. For that, use 'cpframe watch'."
+            )
+    fields = _overlaid(mapping, settings)
+    if fields.pop("name") != Settings.name or "history" in fields:
+        raise SettingsError("A monitor's name and history cannot be set. It learns from the log.")
+    return fields
+
+
+def _overlaid(mapping: dict[str, Any], settings: Sequence[str]) -> dict[str, Any]:
     # A slot is filled before its own fields are set, whatever the order of the options.
-    for path, value in sorted(map(_parse, settings or ()), key=lambda pair: len(pair[0])):
+    for path, value in sorted(map(_parse, settings), key=lambda pair: len(pair[0])):
         if path[1:] and path[0] not in mapping:
             mapping[path[0]] = _default(str(mapping["name"]), path[0])
         mapping = _with(mapping, path, value)
-    return create("search", mapping) if spec is None or settings else search_from(mapping, spec)
+    return mapping
 
 
 def _parse(setting: str) -> tuple[list[str], Any]:
@@ -49,7 +70,8 @@ def _parse(setting: str) -> tuple[list[str], Any]:
 
 
 def _default(search: str, field: str) -> Any:
-    known = settable(lookup("search", search)).get(field)
+    kind = Settings if search == Settings.name else lookup("search", search)
+    known = settable(kind).get(field)
     default = None if known is None else known.default
     return default.to_mapping() if isinstance(default, Part) else default
 

@@ -1,7 +1,6 @@
 """cpframe watch."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
@@ -14,26 +13,24 @@ from cpframe.cli.options import option
 from cpframe.cli.output import check_targets, json_lines
 from cpframe.cli.settings import build_search
 from cpframe.cli.terminal import note, set_quiet, show
+from cpframe.io.formats import Input
 from cpframe.io.reading import follow, observations
 from cpframe.io.roles import Roles
 from cpframe.io.source import Source
 from cpframe.streaming.bookmark import Bookmark
 from cpframe.streaming.state import clear_drafts, load_state, save_state
 
-_FILE = "CSV, TSV or JSON Lines; by default standard input."
 _SEARCH = "bocpd (the default) for changes, or capa, with a max_length, for anomalies."
 _FLUSH = "With --state: at the end of the input, print the events still in progress."
 
 
 def watch(
     context: typer.Context,
-    file: Annotated[str, typer.Argument(metavar="FILE", help=_FILE, show_default=False)] = "-",
+    file: options.Rows = "-",
     search: Annotated[str | None, option("--search", "NAME", _SEARCH)] = None,
     settings: options.Settings = None,
     spec: options.Spec = None,
-    state: Annotated[
-        Path | None, option("--state", "FILE", "Keep progress here, and resume from it.")
-    ] = None,
+    state: options.State = None,
     flush: Annotated[bool, option("--flush", None, _FLUSH)] = False,
     time: options.Time = None,
     value: options.Value = None,
@@ -75,7 +72,7 @@ def watch(
         stream, bookmark = detector.stream(), Bookmark(detector.to_mapping(), source.settled)
 
     found, told = 0, False
-    for frame in bookmark.unseen(_frames(file, source)):
+    for frame in bookmark.unseen(noted_frames(file, source)):
         roles = Roles(*source.settled["roles"])
         check_width(stream.search, roles)
         if not roles.time:
@@ -96,7 +93,8 @@ def watch(
         raise typer.Exit(1)
 
 
-def _frames(file: str, source: Source) -> Iterator[pd.DataFrame]:
+def noted_frames(file: Input, source: Source) -> Iterator[pd.DataFrame]:
+    """Yield rows as they arrive, after the notes on how they were read."""
     for frame in follow(file, source):
         note(*source.notes)
         source.notes.clear()

@@ -20,7 +20,7 @@ _ENTRY = "bookmark.npy"
 
 def save_state(stream: Stream, bookmark: Bookmark, path: Path) -> None:
     """Replace the file in one step, so that the stream and the bookmark always agree."""
-    draft = _draft(path)
+    draft = draft_of(path)
     stream.save(draft)
     text = json.dumps(attrs.asdict(bookmark, recurse=False)).encode()
     with zipfile.ZipFile(draft, "a") as archive, archive.open(_ENTRY, "w") as entry:
@@ -40,11 +40,12 @@ def load_state(path: Path) -> tuple[Stream, Bookmark]:
 
 def clear_drafts(path: Path) -> None:
     """Remove what a kill left half written, which may be before any state was saved."""
-    draft = _draft(path)
+    draft = draft_of(path)
     for litter in [draft, *draft.parent.glob(f".{glob.escape(draft.name)}.*.tmp")]:
         litter.unlink(missing_ok=True)
 
 
-def _draft(path: Path) -> Path:
+def draft_of(path: Path) -> Path:
+    """Return where a state is written before it is published."""
     target = path.resolve()
     return target.with_name(f".{target.name}.draft")

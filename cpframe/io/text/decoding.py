@@ -95,7 +95,7 @@ def _whole_lines(pieces: Iterable[str], source: Source) -> Iterator[tuple[int, s
     if length and (not source.resumable or _is_closed("".join(rest))):
         yield line, "".join([*rest, "\n"])
     elif length:
-        source.warn(f"line {line} has no end yet, so it waits for the next run.")
+        source.warn(f"line {line} has no end yet. It waits, and is read only once it has one.")
 
 
 def _is_closed(line: str) -> bool:
