@@ -100,20 +100,14 @@ class Feed:
     def _ticks(self, chunk: Observations) -> Array:
         given, first = chunk._labels, self.columns is None
         dates = None if given is None else as_dates(given)
-        numeric = given is not None and given.dtype.kind in "iuf"
-        labels = (
-            "dates"
-            if dates is not None
-            else "real"
-            if numeric and given.dtype.kind == "f"
-            else "whole"
-        )  # type: ignore[union-attr]
+        kind = "" if given is None else given.dtype.kind
+        numeric = kind in ("i", "u", "f")
+        labels = "dates" if dates is not None else "real" if kind == "f" else "whole"
         zone = None if dates is None or dates.tz is None else zone_name(dates.tz)
         if not first and (labels != self.labels or (zone is None) != (self.zone is None)):
+            ours = self.index(np.zeros(0, np.int64)).dtype
             has = "none" if given is None else given.dtype
-            raise DataError(
-                f"The monitor's time labels are {self.index(np.zeros(0, int)).dtype}, but this chunk's are {has}."
-            )
+            raise DataError(f"The monitor's time labels are {ours}, but this chunk's are {has}.")
         if dates is not None:
             if dates.hasnans:
                 raise DataError(f"Row {dates.isna().argmax()} of this chunk has no time.")

@@ -30,16 +30,16 @@ def lessons(rows: Array, dated: bool) -> Array:
     if young or faults.mean() > _MOSTLY:
         faults[:] = False
     values = np.where(faults[:, None], np.nan, rows["readings"])
-    for j in np.flatnonzero(
-        _counters(rows)
-    ):  # Its total is made again, from the rates as they should be.
-        waits = np.diff(rows["ticks"], prepend=rows["ticks"][0]) if dated else np.ones(len(rows))
-        rates = np.where(
-            np.isnan(values[:, j]), np.nan_to_num(rows["expected"][:, j]).round(), values[:, j]
-        )
-        first = np.isnan(rows["expected"][:, j])  # These were never judged, so they are totals.
-        rates[first] = np.diff(rows["values"][:, j], prepend=np.nan)[first]
-        values[:, j] = np.nancumsum(rates.clip(0) * waits / np.median(waits))
+    waits = np.diff(rows["ticks"], prepend=rows["ticks"][0]) if dated else np.ones(len(rows))
+    waits = waits / np.median(waits)
+    for j in np.flatnonzero(_counters(rows)):  # Its total is made again, without the faults.
+        totals, expected = rows["values"][:, j], rows["expected"][:, j]
+        rises = np.where(np.isnan(values[:, j]), expected, values[:, j]) * waits
+        unread = rows["readings"][:, j] == totals  # from before it was known to be a counter
+        rises[unread] = np.diff(totals, prepend=np.nan)[unread]
+        known = rises >= 0
+        rises[~known] = np.median(rises[known]) if known.any() else 0.0
+        values[:, j] = (rises.round() if (np.nan_to_num(totals) % 1 == 0).all() else rises).cumsum()
     return values
 
 

@@ -23,10 +23,12 @@ SHIFT, NOISE, NOVELTY, REPEATS = 1, 2, 3, 4
 
 _LEVEL, _TREND, _SPREAD = 1 / 48, 1 / 48**2 / 4, 1 / 150  # the share learned from each step
 _PULL = 2.5  # standard deviations, beyond which a step pulls no harder
-_FADE = 0.5 ** (1 / 2000)  # of a record, in a step
-_SHIFT_MARGIN, _NOVELTY_MARGIN = 1.3, 1.5  # times the record, in squared units
+# A record halves in this many steps. Labelled series set these, and the next two.
+_SHIFT_FADE, _NOVELTY_FADE = 0.5 ** (1 / 2000), 0.5 ** (1 / 400)
+_SECONDED, _HINT = 0.4, 0.4  # Novelty has this weight without doubt, once a shift scores a hint.
+_FINEST = 1e-4  # A window within 1% of the values' range from another is nothing new.
 _GOING_ON = 0.6  # An open event goes on with this share of the evidence that opened it.
-_LEAP = 3.0  # A record rises at most this many times, so a fault that comes back still beats it.
+_LEAP = 1.5  # A record rises at most this many times, so a fault that comes back still beats it.
 _STRAYED, _WIDER, _NARROWER = 2.5, 2.0, 0.4  # the level, and variances, at which a model is stale
 
 COLUMN = np.dtype(
@@ -114,8 +116,8 @@ def _shift(column: Array, u: float, penalty: float, sensitivity: float) -> None:
         total += recent[k]
         if total * total > best * (k + 1):
             best, length = total * total / (k + 1), k + 1
-    record = column["records"][0] * _FADE
-    needed = max(penalty, column["doubt"] * _SHIFT_MARGIN * record)
+    record = column["records"][0] * _SHIFT_FADE
+    needed = max(penalty, column["doubt"] * record)
     column["records"][0] = max(record, min(best, _LEAP * needed))
     column["score"] = best * sensitivity / needed
     if column["score"] > 1:
@@ -140,11 +142,12 @@ def _novelty(
 ) -> None:
     held, reach = column["held"], column["high"] - column["low"]
     x = np.float32(min(max((value - column["low"]) / reach, -100.0), 100.0))
+    weight = max(column["doubt"], _SECONDED * (column["score"] > _HINT))
     head = (LAGS - 1) - held % LAGS
-    earlier, count = past[head + 1 : head + 1 + LAGS], min(held, LAGS)
+    earlier, count = past[head + 1 : head + 1 + LAGS], int(min(held, LAGS))
     for i in range(len(WIDTHS)):
         width, row = WIDTHS[i], distances[i]
-        share, skipped = np.float32(1 / width), int(2 * width)
+        share, skipped = np.float32(1 / width), int(2 * width) * (width > 1)
         if 0 < held <= LAGS:  # A lag that is new starts no nearer than its neighbour.
             row[held - 1] = 2 * row[max(held - 2, 0)]
         for lag in range(count):
@@ -153,10 +156,10 @@ def _novelty(
         if count <= 2 * skipped:
             continue
         least = _least(row[skipped:count])
-        record = column["records"][i + 1] * _FADE
-        needed = _NOVELTY_MARGIN * record + 1e-4
-        column["records"][i + 1] = max(record, min(least, max(_LEAP * needed, 1.0)))
-        score = least * sensitivity * column["doubt"] / needed
+        record = column["records"][i + 1] * _NOVELTY_FADE
+        needed = record + _FINEST
+        column["records"][i + 1] = max(record, min(least, _LEAP * needed))
+        score = least * sensitivity * weight / needed
         if score > max(column["score"], 1.0) and not column["view"]:
             column["view"], column["length"] = NOVELTY, int(width + 1) // 2
         column["score"] = max(column["score"], score)
@@ -169,7 +172,7 @@ def _least(squares: Array) -> float:
     bits, least = squares.view(np.int32), np.int32(2**31 - 1)
     for k in range(len(bits)):
         least = min(least, bits[k])
-    return max(np.int32(least).view(np.float32), 0.0)
+    return max(float(np.int32(least).view(np.float32)), 0.0)
 
 
 def _repeats(column: Array, value: float) -> None:

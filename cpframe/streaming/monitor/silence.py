@@ -23,8 +23,11 @@ def waits(times: Array) -> tuple[int, int]:
     if not len(gaps):
         return 1, _LONG
     usual, long = np.quantile(gaps, [0.5, 0.9], method="lower")
-    # Where every tenth gap is a night, a gap by day is still to be noticed.
-    return int(usual), int(_LONG * min(long, 4 * usual))
+    # Where every tenth gap is a night, a gap by day is still to be noticed. Where rows come at
+    # random, there are gaps of every length.
+    lengths = np.unique(np.rint(gaps / usual))
+    common = lengths[: np.argmax(np.r_[lengths[1:] > 2 * lengths[:-1] + 1, True]) + 1].max()
+    return int(usual), int(max(_LONG * min(long, 4 * usual), 2 * common * usual))
 
 
 def is_unusual(times: Array, since: int, until: int, feed: Feed) -> bool:
@@ -42,7 +45,7 @@ def is_unusual(times: Array, since: int, until: int, feed: Feed) -> bool:
             due = sorted(
                 np.count_nonzero((times > since - s) & (times < until - s)) for s in shifts
             )
-            return due[len(due) // 2] >= _DUE
+            return bool(due[len(due) // 2] >= _DUE)
     is_first_night = times[-1] - times[0] < DAY and since // DAY + 1 == until // DAY
     return not (is_first_night and until - since > DAY // 4)
 

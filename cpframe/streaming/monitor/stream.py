@@ -103,8 +103,8 @@ class Monitor(Stream):
     def update(self, values: Any) -> pd.DataFrame:
         """Take in more data, and return the events that closed.
 
-        `values` is as for any stream. A row whose time is not after the newest is skipped, but keeps
-        its position. Rejected data leaves the monitor as it was.
+        `values` is as for any stream. A row whose time is not after the newest is skipped, but
+        keeps its position. Rejected data leaves the monitor as it was.
         """
         if self._ended:
             raise DataError("The stream was flushed, which ends it. Start a new one.")
@@ -154,12 +154,10 @@ class Monitor(Stream):
             return True
         if self._watcher.history.last_gap >= at.done - 1:
             return True
-        ticks = (
-            self._watcher.history[at.done - 1 : at.done + waiting]["ticks"]
-            if self._feed.dated
-            else ()
-        )
-        return len(ticks) > 1 and bool((ticks[1:] - ticks[:-1]).max() >= at.long_wait)
+        if not self._feed.dated:
+            return False
+        ticks = self._watcher.history[at.done - 1 : at.done + waiting]["ticks"]
+        return bool((ticks[1:] - ticks[:-1]).max(initial=0) >= at.long_wait)
 
     def _shown(self, incidents: list[Incident]) -> pd.DataFrame:
         if incidents:

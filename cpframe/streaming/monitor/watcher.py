@@ -31,6 +31,7 @@ _REST = 200  # steps after a fit, before it can be called stale
 _SHORTEST, _LONGEST = 4096, 2**15  # steps that are learned from: three weeks, within these
 _PENALTY = 28.0  # With a right model, about one false event in a million steps.
 _YOUNG = 100  # The penalty is doubled for a model fitted to this many steps.
+_DOUBT_KEPT = 0.6  # from one fit to the next, since leaving out the faults hides the misfit too
 _BLOCK = 4096
 
 
@@ -101,7 +102,7 @@ class Watcher:
         return incident
 
     def note_silence(self, until: int, step: int) -> None:
-        """Open or extend a `missing` event, if no value from the last one `until` then is unusual."""
+        """Open or extend a `missing` event, if it is unusual to have no value `until` then."""
         at, feed = self.progress, self.feed
         if at.heard is None or not at.long_wait or until - at.heard < at.long_wait:
             return
@@ -158,9 +159,9 @@ class Watcher:
         if np.count_nonzero(~np.isnan(values).all(axis=1)) < _WARMUP // 2:
             return
         if recipe.name == "auto" and not recipe.ready and recipe.window is None:  # type: ignore[attr-defined]
-            recipe = create(
-                "background", recipe, window=0
-            )  # It would follow a fault. The scan does not.
+            # A followed level would follow a fault, and a few rows cannot tell drift from a season.
+            drift = recipe.drift and len(rows) > _YOUNG  # type: ignore[attr-defined]
+            recipe = create("background", recipe, window=0, drift=drift)
         try:
             model = recipe.fit(
                 feed.observations(values, np.ascontiguousarray(rows["ticks"]), now - len(rows)),
@@ -183,7 +184,10 @@ class Watcher:
             z = np.r_[np.tile([-1.0, 1.0], 4), z]
             column["level"], column["trend"] = np.median(z[-2 * QUIET :]) / 1.5, 0.0
             column["variance"] = max(np.var(z.clip(*np.quantile(z, [0.01, 0.99]))), 1.0)
-            column["doubt"] = np.broadcast_to(model.doubt, len(columns))[j]
+            column["doubt"] = max(
+                np.broadcast_to(model.doubt, len(columns))[j], column["doubt"] * _DOUBT_KEPT
+            )
+            column["doubt"] *= column["doubt"] > 0.2
             column["most_repeats"] = stuck_after(values[:, j])
             self._rescale(j, rows["readings"][:, j])
 
@@ -218,7 +222,11 @@ class Watcher:
                 pause = next(pauses, len(rows))
             closing = self.open.last + 1 + QUIET - first if self.open else 0
             end = min(pause, closing) if self.open else pause
-            watchful = len(rows) if silent else at.fitted + max(_REST, min(at.fitted - at.origin, at.window) // 8) - first
+            watchful = (
+                len(rows)
+                if silent
+                else at.fitted + max(_REST, min(at.fitted - at.origin, at.window) // 8) - first
+            )
             end, outcome = self._scan(
                 self.state,
                 z,
@@ -271,7 +279,7 @@ class Watcher:
         seen = np.maximum.accumulate(
             np.where(np.isnan(rows["values"]).all(axis=1), -1, np.arange(len(rows)))
         )
-        heard = np.r_[at.heard, np.where(seen < 0, at.heard, times[seen])[:-1]]
+        heard = np.r_[at.heard, np.where(seen < 0, at.heard or 0, times[seen])[:-1]]
         late = times - heard >= at.long_wait
         late[0] |= self.missing is not None
         late[1:] |= late[:-1] & (seen[:-1] < np.arange(len(rows) - 1))
