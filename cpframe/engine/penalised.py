@@ -105,7 +105,7 @@ class Penalised(SizedSearch):
             parameters=parameters,
             baseline=baseline,
             steady=self.background.steady,
-            doubt=self.background.doubt if doubt is None else doubt,
+            doubt=(self.background.doubt if doubt is None else doubt) * (not self._cost.windowed),
             run=self._try,
             as_point=self._point_saving,
             residuals=partial(_leftovers, self._cost, data),
@@ -153,7 +153,7 @@ def per_column(penalty: Any, data: Observations | Residuals) -> Array:
 def _leftovers(cost: Cost, data: Residuals, found: Findings) -> Iterator[Array]:
     edges, columns = np.r_[0, found.starts, len(data)], len(data.columns)
     cells = (len(edges) - 1) * columns
-    for cell in np.unique(np.linspace(0, cells - 1, min(cells, 200)).astype(int)):
+    for cell in np.unique(np.linspace(0, cells - 1, min(cells, 64)).astype(int)):
         segment, column = divmod(cell, columns)
         span = data._observed(edges[segment], edges[segment + 1], column)
         if len(span.z):

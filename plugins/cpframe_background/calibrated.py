@@ -47,6 +47,11 @@ class Calibrated(cp.Penalty):
             )
 
     def choose(self, trial: cp.Trial) -> tuple[cp.Array | float, float]:
+        if trial.purpose.family == "shapes":
+            raise cp.SettingsError(
+                "The penalty 'calibrated' shuffles the values, which leaves no shapes to count. "
+                "Use the penalty 'auto' with this cost."
+            )
         data, real = trial.data, trial.purpose.family == "real"
         if trial.purpose.changes:
             changes = trial.run(data, change_penalty(trial), None).starts

@@ -132,9 +132,9 @@ def _choose_reading(
     choose = noise_for_changes if setup.purpose.changes else choose_noise
     found = []
     for score, level, its_judge in levels:
-        if score >= best - _LEEWAY * len(rows.values) or (
-            grid and level.column.reading.curve != "log"
-        ):
+        curve = level.column.reading.curve
+        needed = (grid and curve != "log") or (setup.purpose.changes and curve == "as_is")
+        if score >= best - _LEEWAY * len(rows.values) or needed:
             level = level._replace(column=attrs.evolve(level.column, resolution=grid))
             # Values as they are need least explaining, so they win a near tie.
             candidate = choose(level, rows, its_judge, setup, counts)

@@ -295,7 +295,8 @@ def noise_for_changes(
     level: Candidate, rows: Rows, judge: Judge, setup: Any, counts: bool
 ) -> Candidate:
     """Return a model whose level is left to the search, and whose memory to the penalty."""
-    given, residuals, real = setup.given, level.residuals, setup.purpose.family == "real"
+    given, residuals = setup.given, level.residuals
+    real = setup.purpose.family in ("real", "shapes")
     scale = given.scale or moving_scale(residuals, rows.values[0])
     moves = np.diff(residuals, prepend=residuals[0]) / math.sqrt(2)
     weights = [given.autocorrelation] * bool(given.autocorrelation)
