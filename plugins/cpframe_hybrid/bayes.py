@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
 import attrs
 import numpy as np
@@ -13,10 +13,11 @@ from cpframe import fields
 from cpframe_hybrid.chains import run_chains, set_up
 from cpframe_hybrid.convergence import diagnose
 from cpframe_hybrid.disruptions import Disruption, disruptions
-from cpframe_hybrid.events import decompose, event, wild_events
+from cpframe_hybrid.events import decompose, event, scores, wild_events
 from cpframe_hybrid.gibbs import NOISE
 from cpframe_hybrid.mixtures import MIXTURES
 from cpframe_hybrid.model import HybridModel
+from cpframe_hybrid.smoother import Smoother
 
 _TAILS = 0.025, 0.975
 _WORST_R_HAT, _FEWEST_EFFECTIVE = 1.1, 50
@@ -28,7 +29,7 @@ class HybridBayes(HybridModel):
 
     Parameters
     ----------
-    bases, autocorrelation
+    bases, autocorrelation, period, background, direction, min_size
         As for ``hybrid``.
     smoothness, sparsity
         ω and λ, as for ``hybrid``. One that is left out gets a vague prior and is sampled, so it
@@ -47,20 +48,25 @@ class HybridBayes(HybridModel):
     chains: int = fields.integer(4, minimum=1, maximum=1000)
     draws: int = fields.integer(500, minimum=10, maximum=10**7)
 
-    def learn(self, data: cp.Observations) -> Self:
-        tuner = self._tuner(self._smoother(data))
-        known = tuner.autocorrelation
-        chosen = tuner.tune().stiffness.autocorrelation if known is None else known
-        return attrs.evolve(self, autocorrelation=chosen)
+    def _tuned(self, smoother: Smoother) -> Self:
+        tuner = self._tuner(smoother)
+        rho, period = tuner.autocorrelation, tuner.period
+        if rho is None or period is None:
+            _, rho, period = tuner.tune().stiffness
+        period = self.period or period * smoother.series.step
+        return attrs.evolve(self, autocorrelation=rho, period=period)
 
-    def run(self, data: cp.Observations) -> tuple[list[cp.Event], Mapping[str, Any]]:
-        smoother = self._smoother(data)
+    def _split(
+        self, smoother: Smoother, data: cp.Observations
+    ) -> tuple[list[cp.Event], dict[str, cp.Array]]:
         series, tuner = smoother.series, self._tuner(smoother)
+        tuner = attrs.evolve(tuner, period=tuner.period or 0.0)  # as fitted before there were waves
+        choice = tuner.tune()
         if smoother.count < 3 or not series.values.any():  # There is no noise to measure.
-            fit = smoother.refit(tuner.tune().stiffness)
+            fit = smoother.refit(choice.stiffness)
             trends, fitted, noise, found = fit.fitted[None], fit.fitted, series.floor, []
         else:
-            hierarchy, start, width = set_up(tuner, MIXTURES[self.prior])
+            hierarchy, start, width = set_up(tuner, choice, MIXTURES[self.prior])
             draws = run_chains(hierarchy, start, self.chains, self.draws, self.seed)
             trends, fitted = draws.trends, draws.fitted
             noise = math.exp(draws.logs[..., NOISE].mean() / 2)
@@ -72,6 +78,7 @@ class HybridBayes(HybridModel):
         details = decompose(data, series, trend, fitted - trend)
         details["trend_lower"] = series.centre + series.unit * lower
         details["trend_upper"] = series.centre + series.unit * upper
+        details["scores"] = scores(smoother, choice.stiffness, choice.slots, noise)
         return events + wild_events(data, series, fitted, noise), details
 
     def extras(self, data: cp.Observations) -> Mapping[str, type]:

@@ -10,7 +10,7 @@ from cpframe_hybrid.gibbs import NOISE, SHIFTS, Hierarchy, State
 from cpframe_hybrid.mixtures import Mixture
 from cpframe_hybrid.prices import threshold
 from cpframe_hybrid.smoother import Smoother
-from cpframe_hybrid.tuning import Tuner, locate, noise_variance, widest
+from cpframe_hybrid.tuning import Choice, Tuner, locate, noise_variance, widest
 
 # The shapes of the priors. That of τ² leans towards small values, or else a great many small
 # shifts could stand in for the trend or the noise.
@@ -41,10 +41,10 @@ class Draws(NamedTuple):
     fitted: cp.Array
 
 
-def set_up(tuner: Tuner, mixture: Mixture) -> tuple[Hierarchy, State, float]:
+def set_up(tuner: Tuner, choice: Choice, mixture: Mixture) -> tuple[Hierarchy, State, float]:
     """Return the posterior, a state near its mode and the trend's bandwidth, by a penalised fit."""
     smoother = tuner.smoother
-    _, stiffness, price, _ = tuner.tune()
+    _, stiffness, price, _ = choice
     found = locate(smoother, stiffness, price)
     slots, variance = (
         np.flatnonzero(smoother.open),
@@ -56,7 +56,7 @@ def set_up(tuner: Tuner, mixture: Mixture) -> tuple[Hierarchy, State, float]:
     score, information = smoother.survey()[:2]
     gains = score**2 / np.maximum(information, 1e-100) / variance
     gains[found.slots] = math.inf
-    interest = np.exp(np.minimum(gains[slots], threshold(smoother, stiffness.width)) / 2)
+    interest = np.exp(np.minimum(gains[slots], threshold(smoother, stiffness.reach)) / 2)
     # The priors are nearly flat in the log, down to where a smaller variance would change nothing.
     rare = (variance / mixture.rate(math.sqrt(price), len(slots))) ** 2
     least = np.array([1e-3 * variance, variance / widest(smoother) ** 4, rare])
@@ -72,6 +72,7 @@ def set_up(tuner: Tuner, mixture: Mixture) -> tuple[Hierarchy, State, float]:
         smoothness=tuner.smoothness,
         rate=tuner.price and mixture.rate(math.sqrt(tuner.price), len(slots)),
         autocorrelation=stiffness.autocorrelation,
+        period=stiffness.period,
         shapes=_SHAPES,
         scales=scales,
         interest=np.cumsum(interest),

@@ -1,28 +1,49 @@
-"""Putting shifts and curves back into the user's units, as events and details."""
+"""Putting shifts and curves back from the smoother's units, as events and details."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 import cpframe as cp
+from cpframe_hybrid.prices import tariff
 from cpframe_hybrid.series import Series
+from cpframe_hybrid.smoother import Smoother, Stiffness
 from cpframe_hybrid.states import Shape
 
-_SPIKE = Shape("spike", 0, (), 1.0)
+SPIKE = Shape("spike", 0, (), 1.0)
 
 
 def event(shape: Shape, row: int, score: float, numbers: Mapping[str, float]) -> cp.Event:
     """Return the event for one shift; `numbers` holds its size, standard error and so on."""
-    size, error = numbers["size"], numbers["standard_error"]
-    rate = " a step" if shape.order == 2 and not shape.memory else ""
     return cp.Event(
         kind="point" if shape.is_point else "change",
         start=int(row),
         stop=int(row) + shape.is_point,
         score=float(score),
-        description=f"{shape.name} of {size:+.4g} ± {error:.2g}{rate}",
+        description=describe(shape, numbers),
         extras={"basis": shape.name, **numbers},
     )
+
+
+def describe(shape: Shape, numbers: Mapping[str, float]) -> str:
+    """Put a shift into words."""
+    rate = " a step" if shape.order == 2 and not shape.memory else ""
+    return f"{shape.name} of {numbers['size']:+.4g} ± {numbers['standard_error']:.2g}{rate}"
+
+
+def scores(smoother: Smoother, stiffness: Stiffness, slots: cp.Array, noise: float) -> cp.Array:
+    """Return for each row the largest z-score of a shift there, given the shifts in `slots`.
+
+    Each shape's is scaled so that it would be reported at the same score as a step.
+    """
+    smoother.refit(stiffness, slots)
+    score, information = smoother.survey()[:2]
+    usable = smoother.open & (information > 0)
+    gains = np.divide(score**2, information, out=np.zeros(len(score)), where=usable)
+    prices = tariff(smoother, stiffness.reach)
+    best = np.maximum.reduce([gains[b :: len(prices)] / price for b, price in enumerate(prices)])
+    best[smoother.series.wild] = best.max()
+    return np.sqrt(best) / noise
 
 
 def decompose(
@@ -44,5 +65,5 @@ def wild_events(
     for row, size in zip(series.wild, sizes.tolist(), strict=True):
         numbers = {"size": size, "standard_error": error, "probability": 1.0}
         numbers |= {"lower": size - 2 * error, "upper": size + 2 * error}
-        events.append(event(_SPIKE, row, min(abs(size) / error, np.finfo(float).max), numbers))
+        events.append(event(SPIKE, row, min(abs(size) / error, np.finfo(float).max), numbers))
     return events

@@ -50,6 +50,7 @@ class Hierarchy:
     smoothness: float | None
     rate: float | None
     autocorrelation: float
+    period: float = 0.0
     shapes: tuple[float, float, float]
     scales: cp.Array
     interest: cp.Array
@@ -104,13 +105,16 @@ class Hierarchy:
         prior = self.norms**2 * math.exp(noise - shifts) / state.local
         precision = np.full(len(smoother.open), math.inf)
         precision[self.slots] = prior
-        fit = smoother.solve(Stiffness(math.exp(noise - trend), self.autocorrelation), precision)
+        fit = smoother.solve(
+            Stiffness(math.exp(noise - trend), self.autocorrelation, self.period), precision
+        )
         loss = fit.loss + prior @ fit.sizes[self.slots] ** 2
         belief = sum(
             self.shapes[i] * state.logs[i] + self.scales[i] * math.exp(-state.logs[i])
             for i in self.free
         )
-        return -(smoother.count * noise + fit.log_det + loss / math.exp(noise)) / 2 - belief
+        count = smoother.count - 2 * bool(self.period)  # A wave starts freely too.
+        return -(count * noise + fit.log_det + loss / math.exp(noise)) / 2 - belief
 
     def _refresh(self, state: State, random: np.random.Generator) -> tuple[cp.Array, float]:
         """Propose a new u for one slot, so that a shift can appear or vanish in one step.

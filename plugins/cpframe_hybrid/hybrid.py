@@ -3,16 +3,17 @@
 import math
 import warnings
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
 import attrs
 import numpy as np
 
 import cpframe as cp
 from cpframe import fields
-from cpframe_hybrid.events import decompose, event, wild_events
+from cpframe_hybrid.events import decompose, event, scores, wild_events
 from cpframe_hybrid.lasso import lasso
 from cpframe_hybrid.model import HybridModel
+from cpframe_hybrid.smoother import Smoother
 from cpframe_hybrid.tuning import locate, noise_variance
 
 
@@ -33,6 +34,9 @@ class Hybrid(HybridModel):
     autocorrelation
         Of the noise, one step apart. It is chosen from the data if both penalties are, and is
         otherwise 0.
+    period
+        Of a wave in the trend, whose size and phase may drift; 0 is for none. Time is as for
+        `smoothness`. It is chosen from the data if both penalties are, and is otherwise 0.
     criterion
         How open settings are chosen: by restricted ``"likelihood"``, or by an information
         criterion on effective degrees of ``"freedom"``.
@@ -41,26 +45,34 @@ class Hybrid(HybridModel):
         solution, which shrinks a shift and may spread it over its neighbours.
     seed
         Has no effect, as nothing here is random. It lets one spec serve ``hybrid_bayes`` too.
+    background
+        What to take out first: seasons, and a reading such as a logarithm or a counter's rate.
+        The default is ``"auto"`` if the four fields of the model are all left open.
+    direction, min_size
+        Report only rises or falls, or only those of some size, such as 5 or ``"10%"``.
     """
 
     name = "hybrid"
     criterion: str = fields.choice("likelihood", "freedom")
     refit: bool = fields.flag(True)
 
-    def learn(self, data: cp.Observations) -> Self:
+    def _tuned(self, smoother: Smoother) -> Self:
         if self.smoothness is not None and self.sparsity is not None:
-            return attrs.evolve(self, autocorrelation=self.autocorrelation or 0.0)
-        smoother = self._smoother(data)
+            return attrs.evolve(
+                self, autocorrelation=self.autocorrelation or 0.0, period=self.period or 0.0
+            )
         series, choice = smoother.series, self._tuner(smoother, self.criterion).tune()
         return attrs.evolve(
             self,
             smoothness=self.smoothness or choice.stiffness.smoothness * series.step**3,
             sparsity=self.sparsity or math.sqrt(choice.price) * series.unit,
             autocorrelation=choice.stiffness.autocorrelation,
+            period=self.period or choice.stiffness.period * series.step,
         )
 
-    def run(self, data: cp.Observations) -> tuple[list[cp.Event], Mapping[str, Any]]:
-        smoother = self._smoother(data)
+    def _split(
+        self, smoother: Smoother, data: cp.Observations
+    ) -> tuple[list[cp.Event], dict[str, cp.Array]]:
         series, (_, stiffness, price, _) = smoother.series, self._tuner(smoother).tune()
         if self.refit:
             found = locate(smoother, stiffness, price)
@@ -82,7 +94,8 @@ class Hybrid(HybridModel):
             row, b = divmod(slot, len(smoother.shapes))
             numbers = {"size": size * series.unit, "standard_error": error * series.unit}
             events.append(event(smoother.shapes[b], row, abs(size) / error, numbers))
-        return events, decompose(data, series, fit.fitted - fit.shifts, fit.shifts)
+        details = decompose(data, series, fit.fitted - fit.shifts, fit.shifts)
+        return events, details | {"scores": scores(smoother, stiffness, slots, noise)}
 
     def extras(self, data: cp.Observations) -> Mapping[str, type]:
         return {"basis": str, "size": float, "standard_error": float}

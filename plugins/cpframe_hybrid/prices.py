@@ -31,6 +31,16 @@ def tariff(smoother: Smoother, width: float) -> cp.Array:
     return np.array(levels) / threshold(smoother, width)
 
 
+def period_charge(smoother: Smoother, period: "float | cp.Array") -> cp.Array:
+    """Return what the choice of a wave's period costs.
+
+    log n is the usual charge for a parameter. The rest makes each octave of periods as likely as
+    any other, though one of short periods holds more that can be told apart.
+    """
+    cycles = np.maximum(smoother.series.gaps.sum() / period, 1.0)
+    return math.log(smoother.count) + 2 * np.log(cycles)
+
+
 def crowding(count: int, shifts: int) -> float:
     """Return how much dearer shifts are for being many among `count` values.
 

@@ -9,28 +9,35 @@ import numpy as np
 import cpframe as cp
 from cpframe_hybrid import passes
 from cpframe_hybrid.series import Series
-from cpframe_hybrid.states import ROUGHNESS, Rows, Shape, System
-
-_backward = cp.compiled(passes.backward, allocates=False)
-_forward = cp.compiled(passes.forward, allocates=False)
-_survey = cp.compiled(passes.survey, allocates=False)
+from cpframe_hybrid.states import Rows, Shape, System
 
 
 class Stiffness(NamedTuple):
-    """How smooth the trend is, ω, and how smooth the noise is, ρ. Time is in typical steps."""
+    """How smooth the trend is, ω, and how smooth the noise is, ρ. Time is in typical steps.
+
+    `period` is that of a wave in the trend, or 0 for none.
+    """
 
     smoothness: float
     autocorrelation: float = 0.0
+    period: float = 0.0
 
     @classmethod
-    def of_width(cls, width: float, autocorrelation: float = 0.0) -> "Stiffness":
+    def of_width(
+        cls, width: float, autocorrelation: float = 0.0, period: float = 0.0
+    ) -> "Stiffness":
         """Return the stiffness that has a given `width`."""
-        return cls(width**4 * (1 - autocorrelation) ** 2, autocorrelation)
+        return cls(width**4 * (1 - autocorrelation) ** 2, autocorrelation, period)
 
     @property
     def width(self) -> float:
         """The bandwidth of the spline's equivalent kernel (Silverman, 1984)."""
         return (self.smoothness / (1 - self.autocorrelation) ** 2) ** 0.25
+
+    @property
+    def reach(self) -> float:
+        """How far off the values lie that a shift is measured against: with a wave, a cycle."""
+        return max(self.width, self.period)
 
 
 class Fit(NamedTuple):
@@ -57,7 +64,8 @@ class Survey(NamedTuple):
 class Smoother:
     """Fits a trend and shifts. Slot ``row * len(shapes) + b`` is shape b, starting at that row.
 
-    `draw` and `survey` refer to the latest `solve`.
+    `draw`, `survey` and `wave_variances` refer to the latest `solve`. A `refit` or a `survey` that
+    repeats the latest costs nothing.
 
     Attributes
     ----------
@@ -71,35 +79,55 @@ class Smoother:
     def __init__(self, series: Series, shapes: Sequence[Shape]) -> None:
         # In this order a shift lies between the two that can imitate it: a step between two kinks.
         self.series, self.shapes = series, sorted(shapes, key=lambda shape: -shape.order)
-        self._system = System.of(self.shapes)
-        rows, size = len(series.values), len(self._system.signal)
         rank, total = np.cumsum(series.seen), int(series.seen.sum())
         allowed = [
             s.is_point | ((rank > max(s.order + 1, 2)) & (rank < total)) for s in self.shapes
         ]
         self.open, self.count = (series.seen & allowed).T.ravel(), total - 2
-        self._pulls = np.empty((rows, ROUGHNESS + len(shapes), size + 1))
-        self._reaches = np.empty((rows, len(shapes), size - 1))
         self._level = np.zeros(len(self.open))
         self._stiffness, self._rows = Stiffness(1.0), _rows(series, 0.0)
+        self._wave: bool | None = None  # whether the arrays are laid out for one
+        self._refitted: tuple[Stiffness, cp.Array, Fit] | None = None
+        self._surveyed: Survey | None = None
+
+    def _lay_out(self, wave: bool) -> None:
+        self._wave, self._system = wave, System.of(self.shapes, wave)
+        rows, (count, size) = len(self.series.values), self._system.shocks.shape[1:]
+        self._pulls = np.empty((rows, count, size + 1))
+        self._reaches = np.empty((rows, len(self.shapes), size - 1))
+        self._backward, self._forward, self._survey = (
+            cp.compiled(kernel, allocates=False)
+            for kernel in (passes.backward, passes.forward, passes.survey)
+        )
 
     def solve(self, stiffness: Stiffness, precision: cp.Array, tilt: cp.Array | None = None) -> Fit:
         """Minimise the loss plus Σ precision · γ² − 2 tilt · γ."""
+        self._refitted = self._surveyed = None
         if stiffness.autocorrelation != self._stiffness.autocorrelation:
             self._rows = _rows(self.series, stiffness.autocorrelation)
-        self._stiffness, grid = stiffness, (-1, len(self.shapes))
+        if bool(stiffness.period) != self._wave:
+            self._lay_out(bool(stiffness.period))
+        frequency = math.tau / stiffness.period if stiffness.period else 0.0
+        system = self._system._replace(smoothness=float(stiffness.smoothness), frequency=frequency)
+        self._system, self._stiffness, grid = system, stiffness, (-1, len(self.shapes))
         prior = precision.reshape(grid), (self._level if tilt is None else tilt).reshape(grid)
-        model = self._system, self._rows, float(stiffness.smoothness)
-        log_det = _backward(*model, *prior, self._pulls, self._space())
+        log_det = self._backward(system, self._rows, *prior, self._pulls, system.space())
         if stiffness.autocorrelation:
             log_det -= np.log(self._rows.weights[self.series.seen]).sum()
         return self._follow(np.empty((0, 0)), log_det)
 
     def refit(self, stiffness: Stiffness, support: Sequence[int] | cp.Array = ()) -> Fit:
         """Fit the shifts in some slots freely, and no others."""
-        precision = np.full(len(self.open), math.inf)
-        precision[np.asarray(support, dtype=int)] = 0.0
-        return self.solve(stiffness, precision)
+        slots, last = np.array(support, dtype=int), self._refitted
+        if last is None or last[0] != stiffness or not np.array_equal(last[1], slots):
+            precision = np.full(len(self.open), math.inf)
+            precision[slots] = 0.0
+            self._refitted = last = stiffness, slots, self.solve(stiffness, precision)
+        return last[2]
+
+    def wave_variances(self) -> cp.Array:
+        """Return the variances, over σ², that the wave's start adds to the log determinant."""
+        return self._pulls[0, :2, -1]
 
     def draw(self, noise: float, random: np.random.Generator) -> Fit:
         """Draw the trend and the shifts together from their normal posterior."""
@@ -107,21 +135,24 @@ class Smoother:
 
     def survey(self) -> Survey:
         """Find what a shift in each slot would do."""
+        if self._surveyed is not None:
+            return self._surveyed
         out = np.empty((4, len(self._pulls), len(self.shapes)))
-        freedom = _survey(self._system, self._rows, self._pulls, self._reaches, out, self._space())
+        freedom = self._survey(
+            self._system, self._rows, self._pulls, self._reaches, out, self._system.space()
+        )
         score, information, before, after = out.reshape(4, -1)
-        return Survey(score, information, before, after, freedom)
+        self._surveyed = Survey(score, information, before, after, freedom)
+        return self._surveyed
 
     def _follow(self, jitter: cp.Array, log_det: float) -> Fit:
         rows = len(self._pulls)
         sizes, curves = np.empty((rows, len(self.shapes))), np.empty((2, rows))
-        model = self._system, self._rows, float(self._stiffness.smoothness)
-        squares, penalty = _forward(*model, self._pulls, jitter, sizes, curves, self._space())
+        model = self._system, self._rows
+        squares, penalty = self._forward(
+            *model, self._pulls, jitter, sizes, curves, self._system.space()
+        )
         return Fit(sizes.ravel(), curves[0], curves[1], squares, squares + penalty, log_det)
-
-    def _space(self) -> cp.Array:
-        side = max(self._pulls.shape[1:])
-        return np.zeros((5, side, side))
 
 
 def _rows(series: Series, autocorrelation: float) -> Rows:

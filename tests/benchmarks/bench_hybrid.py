@@ -25,6 +25,11 @@ TRENDS = {  # in units of the noise's standard deviation
     "oscillating": 3 * np.sin(4 * np.pi * U),
 }
 FAST_WAVE = 5 * np.sin(6 * np.pi * U)  # bends nearly as sharply as the shifts do
+WAVES = {
+    "fast": FAST_WAVE,
+    "growing": (3 + 4 * U) * np.sin(7 * np.pi * U + 1) + 8 * U**2,
+    "quickening": 5 * np.sin(2 * np.pi * (2.5 * U + U**2)),
+}
 MARGINS = {"step": 2, "slope": 5}
 # Shifts as (basis, delay, size), the noise's autocorrelation, and the target for `hybrid`.
 CASES = {
@@ -83,6 +88,19 @@ def accuracy(name, scale):
         report(f"{name}: {case}, {what}", rates.mean(), "%", note=note, **target)
 
 
+def waves(scale):
+    for case, target in (("undisturbed", None), ("3σ step", 90), ("0.5σ slope", 70)):
+        rates = simulate("hybrid", case, WAVES.values(), scale)
+        for name, found, extra in zip(WAVES, *rates, strict=True):
+            if target:
+                floor, note = target if name == "fast" else None, f"extra events {extra:.0f}%"
+                report(
+                    f"hybrid: {case} on a {name} wave, found", found, "%", at_least=floor, note=note
+                )
+            else:
+                report(f"hybrid: {case} on a {name} wave, any event", extra, "%")
+
+
 def long_series(n):
     """Return the time, the peak memory in MB, the share of steps found and the other events."""
     random, t = np.random.default_rng(n), np.arange(n)
@@ -117,9 +135,7 @@ def main(scale=1.0):
     print("Trends:", ", ".join(TRENDS))
     for name in SEARCHES:
         accuracy(name, scale)
-    for case in ("3σ step", "0.5σ slope"):
-        found, _ = simulate("hybrid", case, [FAST_WAVE], scale)
-        report(f"hybrid: {case} on a fast wave, found", found[0], "%")
+    waves(scale)
     scaling()
 
 

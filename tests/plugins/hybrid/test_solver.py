@@ -11,7 +11,8 @@ from scipy.optimize import minimize
 from scipy.signal import lfilter
 
 import cpframe as cp
-from cpframe_hybrid import Decay, Slope, Spike, Step, _lasso, _support
+from cpframe_hybrid import Decay, Slope, Spike, Step, lasso, support
+from cpframe_hybrid.edits import gainful_edits
 from cpframe_hybrid.prices import tariff
 from cpframe_hybrid.series import Series
 from cpframe_hybrid.smoother import Smoother, Stiffness
@@ -88,7 +89,7 @@ def test_fit_and_survey_match_dense_algebra(dense, bases, irregular, autocorrela
     time, y = problem(2, irregular=irregular, missing=True)
     smoother, stiffness = smoother_of(y, time, bases), Stiffness(40.0, autocorrelation)
     seen = smoother.series.seen
-    model, y = dense(seen, bases, *stiffness, time), smoother.series.values[seen]
+    model, y = dense(seen, bases, *stiffness[:2], time), smoother.series.values[seen]
     slots = np.array([12, 17, 34]) * len(bases) + [len(bases) - 1, 1, 0]
     sizes, covariance, loss = model.refit(y, slots)
     fit, survey = smoother.refit(stiffness, slots), smoother.survey()
@@ -107,27 +108,60 @@ def test_log_determinant_is_that_of_the_restricted_likelihood(dense):
     time, y = problem(3, irregular=True, missing=True)
     smoother, differences = smoother_of(y, time, USUAL), []
     for stiffness in itertools.starmap(Stiffness, [(1.0, 0.0), (300.0, 0.0), (20.0, 0.7)]):
-        metric = dense(smoother.series.seen, USUAL, *stiffness, time).metric
+        metric = dense(smoother.series.seen, USUAL, *stiffness[:2], time).metric
         expected = -np.log(np.linalg.eigvalsh(metric)[2:]).sum()
         differences.append(smoother.refit(stiffness).log_det - expected)
     assert np.ptp(differences) < 1e-6
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_every_edit_gains_what_a_refit_gains(seed):
-    time, y = problem(seed, irregular=True, missing=True)
-    smoother, stiffness = smoother_of(y, time, USUAL), Stiffness(200.0, 0.3)
-    slots, prices = np.array([31, 45, 57, 110]), np.array([1.0, 2.0, 3.0]) * 1e-3
+def test_each_slot_is_offered_its_best_edit_with_what_a_refit_gains():
+    kinds, stiffness = set(), Stiffness(200.0, 0.3)
+    slots = np.array([31, 45, 57, 110])
+    for seed, unit in itertools.product(range(3), [1e-3, 3e-2]):
+        time, y = problem(seed, irregular=True, missing=True)
+        smoother, prices = smoother_of(y, time, USUAL), np.array([1.0, 2.0, 3.0]) * unit
 
-    def objective(slots):
-        return smoother.refit(stiffness, slots).loss + prices[slots % 3].sum()
+        def objective(new, old, smoother=smoother, prices=prices):
+            after = np.union1d(np.setdiff1d(slots, old), new).astype(int)
+            after = after[after >= 0]
+            return smoother.refit(stiffness, after).loss + prices[after % 3].sum()
 
-    before = objective(slots)
-    edits = _support._edits(smoother, smoother.survey(), slots, prices)
-    assert set((edits.old >= 0).sum(axis=1)) == {0, 1, 2}
-    for gain, new, old in zip(*edits, strict=True):
-        after = np.union1d(np.setdiff1d(slots, old), [new])
-        assert before - objective(after[after >= 0]) == pytest.approx(gain, abs=1e-9)
+        before = objective([], [])
+        edits = gainful_edits(smoother, smoother.survey(), slots, prices)
+        kinds |= {(new >= 0, (old >= 0).sum()) for new, old in zip(*edits[1:], strict=True)}
+        for gain, new, old in zip(*edits, strict=True):
+            assert before - objective([new], old) == pytest.approx(gain, abs=1e-9)
+        offered = dict(zip(edits.new, edits.gain, strict=True))
+        for new in np.setdiff1d(np.flatnonzero(smoother.open), slots):
+            left, right = slots[slots < new][-1:], slots[slots > new][:1]
+            best = before - min(objective([new], old) for old in ([], left, right, [*left, *right]))
+            assert offered.get(new, 0) == pytest.approx(best * (best > unit / 1e3), abs=1e-9)
+    assert kinds == {(True, 0), (True, 1), (True, 2), (False, 1)}
+
+
+@pytest.mark.parametrize("autocorrelation", [0, 0.6])
+def test_a_wave_matches_dense_algebra(dense, autocorrelation):
+    time, y = problem(2, irregular=True, missing=True)
+    smoother, slots, differences = smoother_of(y, time, USUAL), np.array([38, 52, 102]), []
+    seen = smoother.series.seen
+    for smoothness, period in [(400.0, 11.0), (5e4, 30.0)]:
+        model, frequency = dense(seen, USUAL, smoothness, autocorrelation, time), 2 * np.pi / period
+        plain = -np.log(np.linalg.eigvalsh(model.metric)[2:]).sum()
+        # A free cosine and sine, and a sine that sets off from each later row.
+        kicks = np.sin(frequency * np.maximum(time[:, None] - time, 0))
+        waves = np.column_stack([np.cos(frequency * (time - time[0])), kicks])[seen]
+        prior = np.r_[0, 0, smoothness * frequency**2 / np.diff(time)]
+        information = waves.T @ model.metric @ waves + np.diag(prior)
+        model.metric -= model.metric @ waves @ np.linalg.solve(information, waves.T @ model.metric)
+        sizes, covariance, loss = model.refit(smoother.series.values[seen], slots)
+        stiffness = Stiffness(smoothness, autocorrelation, period)
+        fit, survey = smoother.refit(stiffness, slots), smoother.survey()
+        np.testing.assert_allclose(fit.sizes[slots], sizes, rtol=1e-5)
+        np.testing.assert_allclose(survey.information[slots], np.diag(covariance), rtol=1e-5)
+        assert fit.loss == pytest.approx(loss, rel=1e-5)
+        log_det = plain + np.linalg.slogdet(information)[1] - np.log(prior[2:]).sum()
+        differences.append(smoother.refit(stiffness).log_det - log_det)
+    assert np.ptp(differences) < 1e-4
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -140,7 +174,7 @@ def test_no_shift_can_be_added_to_or_dropped_from_the_refit(dense, seed):
     def objective(slots):
         return model.refit(smoother.series.values, slots)[2] + prices[slots % 3].sum()
 
-    slots = _support.improve(smoother, stiffness, price, np.empty(0, int)).slots
+    slots = support.improve(smoother, stiffness, price, np.empty(0, int)).slots
     assert len(slots) >= 2
     rivals = [objective(np.setxor1d(slots, [slot])) for slot in np.flatnonzero(smoother.open)]
     assert objective(slots) <= min(rivals) + 1e-3 * price
@@ -196,10 +230,10 @@ def test_reported_sizes_and_errors_are_those_of_generalised_least_squares(dense)
     np.testing.assert_allclose(events["standard_error"], errors, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("module", "limit"), [(_lasso, "_STEPS"), (_support, "_ROUNDS")])
+@pytest.mark.parametrize(("module", "limit"), [(lasso, "_STEPS"), (support, "_ROUNDS")])
 def test_a_solver_that_runs_out_of_steps_says_so(monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 1)
-    settings = {"smoothness": 300, "sparsity": 1.0, "refit": module is _support}
+    settings = {"smoothness": 300, "sparsity": 1.0, "refit": module is support}
     with pytest.warns(cp.CpframeWarning, match="did not converge"):
         cp.detect(problem(0)[1], "hybrid", **settings)
 
