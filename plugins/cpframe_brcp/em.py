@@ -7,15 +7,16 @@ import attrs
 import numpy as np
 
 import cpframe as cp
-from cpframe_brcp.least_squares import predict, sweep
+from cpframe_brcp.least_squares import solve
 from cpframe_brcp.noise import Noise
-from cpframe_brcp.span import SHAPE, Span, both_sides, gain, normalised, prefix_sums
+from cpframe_brcp.span import SHAPE, Span, gain
 
 _TRIAL = 3  # iterations from each start, after which only the best goes on
 _ITERATIONS = 100
 _TOLERANCE = 1e-3  # on the total change in α
 _SETTLED = 1e-2  # on the change in log-likelihood
 _HOPELESS = -3.0  # log odds
+_UNDERFLOW = -700.0  # a log weight below which arithmetic is slow, and adds nothing
 
 
 class Fit(NamedTuple):
@@ -54,16 +55,18 @@ def _refit(span: Span, noise: Noise, membership: cp.Array, weights: cp.Array) ->
     """Update the coefficients and the scale of each side that `membership` has a row for."""
     design, values = span.design[: len(membership)], span.values[: len(membership)]
     weights = membership * weights
-    residuals = values - predict(design, sweep(design, values, weights).coefficients)
-    squares = residuals**2 + span.floor
+    residuals = solve(design, values, weights).residuals
+    squares = np.square(residuals)
+    squares += span.floor
     # The prior's one observation stops a short side from shrinking onto its own points.
     total = np.einsum("ki,ki->k", weights, squares)[:, None] + 2 * SHAPE * span.variance
     variance = total / (membership.sum(axis=1, keepdims=True) + 2 * SHAPE)
-    squares /= variance
+    squares *= 1 / variance
     precision = span.variance / variance
     log_prior = SHAPE * (np.log(SHAPE * precision) - precision) - math.lgamma(SHAPE)
-    log_density = noise.log_density(squares) + np.log(precision) / 2
-    return Fit(residuals, noise.weights(squares), log_density, float(log_prior.sum()))
+    log_density, weights = noise.evaluate(squares)
+    log_density += np.log(precision) / 2
+    return Fit(residuals, weights, log_density, float(log_prior.sum()))
 
 
 @attrs.frozen(eq=False)
@@ -110,16 +113,55 @@ class EM:
         return state
 
     def _step(self, state: _State) -> _State:
-        mass = np.bincount(self.cuts, state.alpha, minlength=self.span.values.shape[1] + 1)
-        # A row is on side 0 if the cut is after it; side 1 is the mirror image.
-        membership = np.stack([mass[:0:-1], mass[:-1]]).cumsum(axis=1)[:, ::-1]
+        membership, alpha = np.empty(self.span.values.shape), np.empty(len(self.cuts))
+        _memberships(self.cuts, state.alpha, membership)
         fit = _refit(self.span, self.noise, membership, state.weights)
-        d = both_sides(prefix_sums(fit.log_density))[self.cuts]
-        alpha, total = normalised(self.log_prior + self.worth * d)
+        total = _posterior(self.cuts, self.log_prior, self.worth, fit.log_density, alpha)
         return _State(alpha, fit.weights, total + self.worth * fit.log_prior)
 
     def _price(self) -> cp.Array:
         """Return what integrating the parameters out would cost a change, by Laplace's method."""
         m = np.arange(self.span.rss.shape[-1])
         scale = np.log((SHAPE + m / 2) / (2 * np.pi)) / 2
-        return gain(self.span.complexity() + self.worth * scale)[self.cuts]
+        return gain(self.span.complexity + self.worth * scale)[self.cuts]
+
+
+def _write_memberships(cuts: cp.Array, alpha: cp.Array, out: cp.Array) -> None:
+    """Write each row's chance of being on each side. Side 1 counts its rows from the end."""
+    rows, last = out.shape[1], len(cuts) - 1
+    before = after = 0.0
+    low, high = 0, last
+    for i in range(rows):
+        while low <= last and cuts[low] <= i:
+            before, low = before + alpha[low], low + 1
+        while high >= 0 and cuts[high] >= rows - i:
+            after, high = after + alpha[high], high - 1
+        out[0, rows - 1 - i], out[1, rows - 1 - i] = after, before
+
+
+def _write_posterior(
+    cuts: cp.Array, log_prior: cp.Array, worth: float, log_density: cp.Array, alpha: cp.Array
+) -> float:
+    """Write α ∝ prior × exp(worth × d), and return the log of the total."""
+    rows, row, d = log_density.shape[1], 0, 0.0
+    for i in range(len(cuts)):
+        while row < cuts[i]:
+            d, row = d + log_density[0, row], row + 1
+        alpha[i] = d
+    row, d, top, total = 0, 0.0, -math.inf, 0.0
+    for i in range(len(cuts) - 1, -1, -1):
+        while row < rows - cuts[i]:
+            d, row = d + log_density[1, row], row + 1
+        alpha[i] = log_prior[i] + worth * (alpha[i] + d)
+        top = alpha[i] if alpha[i] > top else top
+    for i in range(len(cuts)):
+        alpha[i] = math.exp(alpha[i] - top) if alpha[i] - top > _UNDERFLOW else 0.0
+        total += alpha[i]
+    share = 1 / total
+    for i in range(len(cuts)):
+        alpha[i] *= share
+    return top + math.log(total)
+
+
+_memberships = cp.compiled(_write_memberships, allocates=False)
+_posterior = cp.compiled(_write_posterior, allocates=False)

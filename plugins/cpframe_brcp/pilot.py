@@ -1,6 +1,7 @@
 """A first, Gaussian segmentation, from which the settings that were left open are read."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,16 @@ def worth(correlation: float) -> float:
     return (1 - correlation) / (1 + correlation)
 
 
-def residual_correlation(series: Series, hazard: cp.Hazard) -> float:
-    """Return the lag-1 correlation of the noise, or 0 if it cannot be told from 0.
+class Pilot(NamedTuple):
+    """The correlation that a series' noise has, and the changes it would have with none."""
+
+    series: Series
+    correlation: float
+    changes: list[int]
+
+
+def run_pilot(series: Series, hazard: cp.Hazard) -> Pilot:
+    """Estimate the lag-1 correlation of the noise, as 0 if it cannot be told from 0.
 
     A missed change looks like correlation, and a false one hides little of it. So the pilot
     starts from no correlation, which finds too many changes, and stays lenient while each
@@ -33,13 +42,15 @@ def residual_correlation(series: Series, hazard: cp.Hazard) -> float:
     lengths, changes, correlation = Lengths.of(hazard, len(series)), propose(series, 1.0), 0.0
     # The discount is a long-series limit. Near 1 it would leave no evidence for any change.
     highest = max((len(series.used) - _FEWEST) / (len(series.used) + _FEWEST), 0.0)
+    found = []
     for _ in range(_ROUNDS):
         assumed = worth(correlation)
         changes = segment(Splitter(series, lengths, assumed**_LENIENCE, None), changes)
+        found.append(changes)
         correlation = max(min(_correlation(series, changes), highest), correlation)
         if worth(correlation) > 0.95 * assumed:
             break
-    return correlation
+    return Pilot(series, correlation, found[0])
 
 
 def _correlation(series: Series, changes: list[int]) -> float:

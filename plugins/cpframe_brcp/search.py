@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
@@ -12,17 +13,22 @@ import cpframe as cp
 from cpframe import fields
 from cpframe_brcp.lengths import Lengths
 from cpframe_brcp.noise import Gaussian, Laplace, Noise, StudentT
-from cpframe_brcp.pilot import residual_correlation, worth
+from cpframe_brcp.pilot import Pilot, run_pilot, worth
+from cpframe_brcp.scores import step_scores
 from cpframe_brcp.segment import Segment
 from cpframe_brcp.segmentation import between_neighbours, propose, segment
 from cpframe_brcp.series import Series
 from cpframe_brcp.split import Split, Splitter
+from cpframe_brcp.units import contrasts, restored
 
 _SIDES = ("before", "after")
+# A search is usually run on the data that it has just learned from, and would begin by repeating
+# its pilot. The run takes the entry away, or else it goes with the data.
+_pilots: "WeakKeyDictionary[cp.Observations, tuple[BRCP, Pilot]]" = WeakKeyDictionary()
 
 
 @attrs.frozen(kw_only=True)
-class BRCP(cp.Search):
+class BRCP(cp.SizedSearch):
     """Bayesian regression change points, each with a probability and a credible interval.
 
     Parameters
@@ -49,6 +55,11 @@ class BRCP(cp.Search):
         The probability that a credible interval holds.
     clock
         The time axis of the bases. The default is that of the data.
+    background
+        What to take out first: seasons, and a reading such as a logarithm or a counter's rate.
+        The default is ``"auto"`` if `correlation` is left open and the design is a polynomial.
+    direction, min_size
+        Report only rises or falls, or only those of some size, such as 5 or ``"10%"``.
     """
 
     name = "brcp"
@@ -63,6 +74,7 @@ class BRCP(cp.Search):
     skip_spikes: bool = fields.flag(True)
     coverage: float = fields.number(0.9, above=0, below=1)
     clock: cp.Clock | None = fields.record(cp.Clock)
+    background: cp.Background | None = fields.part("background", None)
 
     def __attrs_post_init__(self) -> None:
         if self.inference == "exact" and self.noise not in ("auto", "gaussian"):
@@ -81,18 +93,27 @@ class BRCP(cp.Search):
             noise=usual if self.noise == "auto" else self.noise,
             hazard=hazard,
             clock=clock,
+            background=self._fitted_background(data),
         )
         if self.correlation is not None:
             return search
-        return attrs.evolve(search, correlation=residual_correlation(search._series(data), hazard))
+        pilot = run_pilot(search._series(data), hazard)
+        search = attrs.evolve(search, correlation=pilot.correlation)
+        _pilots[data] = search, pilot
+        return search
 
     def run(self, data: cp.Observations) -> tuple[list[cp.Event], Mapping[str, Any]]:
         assert self.correlation is not None
-        series, noise, steps = self._series(data), self._density(), len(data)
+        owner, pilot = _pilots.pop(data, (None, None))
+        pilot = pilot if owner == self else None
+        series = pilot.series if pilot else self._series(data)
+        noise, steps = self._density(), len(data)
         lengths = Lengths.of(self.hazard, steps, capped=self.max_changes is not None)
         split = Splitter(series, lengths, worth(self.correlation), noise)
         proposed: list[int] = []
-        if self.max_changes != 1:
+        if pilot and not self.correlation and self.max_changes is None:
+            proposed = pilot.changes
+        elif self.max_changes != 1:
             # Heavy tails would excuse a short segment as outliers, until both its ends are known.
             gaussian = split if noise is None else attrs.evolve(split, noise=None)
             proposed = segment(gaussian, propose(series, split.worth))
@@ -100,14 +121,17 @@ class BRCP(cp.Search):
 
         fits = [Segment.of(series, start, stop, noise) for start, stop in pairwise(edges)]
         answers = between_neighbours(split, edges)
-        found = zip(edges[1:-1], answers, pairwise(fits), strict=True)
+        found = zip(edges[1:-1], answers, *contrasts(self.background, data, fits), strict=True)
         events = [self._event(data, *change) for change in found]
         posterior = np.zeros(steps)
         for answer in answers or [split(0, steps)]:
             posterior[answer.first : answer.first + len(answer.posterior)] += answer.posterior
         rows = (np.arange(*ends) for ends in pairwise(series.edges[edges]))
-        fitted = np.concatenate([fit.at(one) for fit, one in zip(fits, rows, strict=True)])
-        return events, {"posterior": posterior, "fitted": fitted}
+        curves = [fit.at(one) for fit, one in zip(fits, rows, strict=True)]
+        fitted = restored(self.background, data, np.concatenate(curves))
+        further = [split(start, stop) for start, stop in pairwise(edges)]
+        scores = step_scores(series, answers + further, fits, curves)
+        return events, {"posterior": posterior, "fitted": fitted, "scores": scores}
 
     def extras(self, data: cp.Observations) -> Mapping[str, type]:
         fits = {f"{name}_{side}": float for name in _quantities(data) for side in _SIDES}
@@ -120,7 +144,8 @@ class BRCP(cp.Search):
             "gaussian": "Gaussian noise",
             "laplace": "Laplace noise",
         }.get(self.noise, "noise")
-        lines = [f"Each segment has its own {shapes}, and its own scale of {noise}."]
+        lines = [*(self.background.assumptions() if self.background else ())]
+        lines.append(f"Each segment has its own {shapes}, and its own scale of {noise}.")
         if self.correlation:
             lines.append(
                 f"The noise has lag-1 correlation {self.correlation:.3g}, so a value counts as "
@@ -130,9 +155,15 @@ class BRCP(cp.Search):
             lines.append("Runs of up to three wild values are passed over as spikes.")
         return lines + self.hazard.assumptions()
 
+    def _fitted_background(self, data: cp.Observations) -> cp.Background | None:
+        return self.background and self.background.fit(data, cp.Purpose(changes=True))
+
+    def _adjusted(self, data: cp.Observations) -> cp.Observations:
+        return self.background.adjusted(data) if self.background else data
+
     def _series(self, data: cp.Observations) -> Series:
         assert self.clock is not None
-        series = Series.of(data, self.basis, self.clock)
+        series = Series.of(self._adjusted(data), self.basis, self.clock)
         return series.without_spikes() if self.skip_spikes else series
 
     def _density(self) -> Noise | None:
@@ -143,7 +174,7 @@ class BRCP(cp.Search):
         return Gaussian() if self.noise == "gaussian" else Laplace()
 
     def _event(
-        self, data: cp.Observations, position: int, answer: Split, fits: tuple[Segment, Segment]
+        self, data: cp.Observations, position: int, answer: Split, sides: cp.Array, departure: float
     ) -> cp.Event:
         lower, upper = answer.interval(self.coverage)
         extras = {
@@ -151,14 +182,17 @@ class BRCP(cp.Search):
             "lower": min(lower, position),
             "upper": max(upper, position),
         }
-        before, after = (fit.summary(fits[1].rows[0], len(data.covariate_names)) for fit in fits)
+        before, after = sides.tolist()
         phrases = []
         for name, *values in zip(_quantities(data), before, after, strict=True):
             extras |= {f"{name}_{side}": value for side, value in zip(_SIDES, values, strict=True)}
             if name != "slope" or any(values):
                 phrases.append(f"{name.replace('_', ' ', 1)} {_contrast(*values)}")
         description = ", ".join(phrases)
-        return cp.Event("change", position, position, answer.log_odds, description, extras=extras)
+        sizes = ((float(departure), before[0]),)
+        return cp.Event(
+            "change", position, position, answer.log_odds, description, (0,), extras, sizes
+        )
 
 
 def _quantities(data: cp.Observations) -> list[str]:

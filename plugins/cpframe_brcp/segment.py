@@ -7,7 +7,7 @@ import numpy as np
 
 import cpframe as cp
 from cpframe_brcp.em import fit_whole
-from cpframe_brcp.least_squares import predict, sweep
+from cpframe_brcp.least_squares import solve
 from cpframe_brcp.noise import Noise
 from cpframe_brcp.series import Series
 from cpframe_brcp.span import Span
@@ -28,9 +28,7 @@ class Segment:
         rows, weights = series.rows(start, stop), None
         if noise is not None and len(rows) >= series.shortest:
             weights = fit_whole(Span.of(series, rows), noise)[1].weights[0]
-        design, values = series.design(rows), series.values[rows]
-        coefficients = sweep(design, values, weights).coefficients
-        return cls(series, rows, coefficients, values - predict(design, coefficients))
+        return cls(series, rows, *solve(series.design(rows), series.values[rows], weights))
 
     def at(self, rows: cp.Array) -> cp.Array:
         """Return the fitted values at any rows of the series, in the user's units."""

@@ -13,7 +13,7 @@ from cpframe_brcp.split import Split, Splitter
 _ROUNDS = 10  # Each span has its own prior, so moves could go round in a circle.
 _WINDOW = 8  # times the shortest segment
 _WIDENING = 8
-_BATCH = 50_000  # rows
+_BATCH = 16_000  # rows, few enough to stay in the cache
 
 
 def propose(series: Series, worth: float) -> list[int]:

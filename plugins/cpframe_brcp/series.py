@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import cpframe as cp
-from cpframe_brcp.least_squares import predict, sweep
+from cpframe_brcp.least_squares import solve, sweep
 from cpframe_brcp.screening import rounding_variance, spikes, tie_variance
 
 _LARGEST = 1e100  # typical values; squares stay finite
@@ -103,16 +103,16 @@ class Series:
         time -= time[..., :1].copy() if origin is None else self.time[origin]
         design = np.ones((*rows.shape, self.powers + self.columns.shape[1]))
         for power in range(1, self.powers):
-            design[..., power] = design[..., power - 1] * time
-        design[..., self.powers :] = self.columns[rows]
+            np.multiply(design[..., power - 1], time, out=design[..., power])
+        if self.columns.size:
+            design[..., self.powers :] = self.columns[rows]
         return design
 
     def without_spikes(self) -> Self:
         """Set aside the spikes that the design does not explain."""
         design, values = self.design(self.used), self.values[self.used]
         plain = spikes(values, self.floor)
-        fit = sweep(design, values, ~plain)
-        residuals = values - predict(design, fit.coefficients)
+        residuals = solve(design, values, ~plain).residuals
         marked = spikes(residuals, self.floor + rounding_variance(np.mean(values[~plain] ** 2)))
         # Without other columns, a spike in the values is one however badly one curve fits them.
         marked |= plain & (self.columns.shape[1] == 0)

@@ -1,12 +1,13 @@
 """A stretch of rows that may hold one change, and its exact evidence under Gaussian noise."""
 
+from functools import cached_property, lru_cache
 from typing import Self
 
 import attrs
 import numpy as np
 
 import cpframe as cp
-from cpframe_brcp.least_squares import predict, sweep
+from cpframe_brcp.least_squares import solve, sweep
 from cpframe_brcp.screening import rounding_variance
 from cpframe_brcp.series import Series
 
@@ -49,35 +50,48 @@ class Span:
         floor = series.floor + rounding_variance(_mean_square(values))
         if series.powers:
             values -= values[..., :1].copy()  # so that an offset costs no digits
-        values -= predict(forward, sweep(forward, values).coefficients)
+        values = solve(forward, values).residuals
         variance = _mean_square(np.diff(values)) / 2 + floor
         breadth = _BREADTH * (_mean_square(values) + floor) / variance
         values = np.stack([values, values[..., ::-1]], axis=-2)
-        rss, rank, _ = sweep(design, values)
+        rss, rank = sweep(design, values)
         g = breadth * np.arange(rows.shape[-1] + 1)
         return cls(
             design=design, values=values, floor=floor, variance=variance, g=g, rss=rss, rank=rank
         )
 
+    @cached_property
     def complexity(self) -> cp.Array:
-        """Return the log evidence that each prefix pays for its coefficients."""
-        return self.rank / 2 * np.log1p(self.g)
+        """The log evidence that each prefix pays for its coefficients."""
+        return self.rank * (np.log(1 + self.g) / 2)  # g is large, and log1p is slow
 
     def log_bayes(self, worth: float) -> cp.Array:
         """Return the log Bayes factor of a change after each number of rows, against none.
 
         Each row counts as `worth` of an independent observation.
         """
-        from scipy.special import gammaln
-
         m = np.arange(self.rss.shape[-1])
-        explained = prefix_sums(self.values**2) - self.rss
-        squares = self.rss + explained / (1 + self.g) + m * self.floor
-        shape = SHAPE + m / 2
+        # In place, as this runs over every row a dozen times. First RSS + explained / (1 + g).
+        fit = prefix_sums(self.values**2)
+        fit -= self.rss
+        fit *= 1 / (1 + self.g)
+        fit += self.rss
+        fit += m * self.floor + 2 * SHAPE * self.variance
+        fit *= 1 / (2 * self.variance)
+        np.log(fit, out=fit)
         # Factors that are the same for each row are left out, as they cancel in the ratio.
-        fit = gammaln(shape) - gammaln(SHAPE) + SHAPE * np.log(SHAPE)
-        fit = fit - shape * np.log(SHAPE + squares / (2 * self.variance))
-        return gain(worth * fit - self.complexity())
+        fit *= -worth * (SHAPE + m / 2)
+        fit += worth * _normalisers(len(m).bit_length())[: len(m)]
+        fit -= self.complexity
+        return gain(fit)
+
+
+@lru_cache(24)
+def _normalisers(bits: int) -> cp.Array:
+    """Return the log of Γ(a + m / 2) aᵃ / Γ(a) for the prior's shape a, and each m below 2^bits."""
+    from scipy.special import gammaln
+
+    return gammaln(SHAPE + np.arange(2**bits) / 2) - gammaln(SHAPE) + SHAPE * np.log(SHAPE)
 
 
 def prefix_sums(terms: cp.Array) -> cp.Array:

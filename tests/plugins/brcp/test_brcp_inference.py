@@ -6,7 +6,8 @@ from scipy import optimize, stats
 from scipy.special import expit, logsumexp, softmax
 
 import cpframe as cp
-from cpframe_brcp.least_squares import sweep
+from cpframe_brcp.least_squares import solve, sweep
+from cpframe_brcp.noise import StudentT
 from cpframe_brcp.split import Split
 
 AS_GIVEN = {"correlation": 0, "skip_spikes": False, "max_changes": 1}
@@ -111,15 +112,35 @@ def test_each_side_gets_the_maximum_likelihood_fit_of_its_noise(noise, law):
 @pytest.mark.parametrize("seed", range(5))
 def test_every_prefix_fit_equals_least_squares(seed):
     rng = np.random.default_rng(seed)
-    X, y, weights = rng.normal(size=(30, 5)), rng.normal(size=30), rng.random(30)
-    X[:, 2], X[:12, 3], weights[7] = X[:, 0] - 2 * X[:, 1], 0, 0
-    found, root = sweep(X, y, weights), np.sqrt(weights)
+    X, y = rng.normal(size=(30, 5)), rng.normal(size=30)
+    X[:, 2], X[:12, 3] = X[:, 0] - 2 * X[:, 1], 0
+    found = sweep(X, y)
     for m in range(1, 31):
-        A, b = (X * root[:, None])[:m], (y * root)[:m]
-        beta, _, rank, _ = np.linalg.lstsq(A, b, rcond=1e-10)
-        assert found.rss[m] == pytest.approx(np.sum((b - A @ beta) ** 2), abs=1e-10)
+        beta, _, rank, _ = np.linalg.lstsq(X[:m], y[:m], rcond=1e-10)
+        assert found.rss[m] == pytest.approx(np.sum((y[:m] - X[:m] @ beta) ** 2), abs=1e-10)
         assert found.rank[m] == rank
-    np.testing.assert_allclose(X @ found.coefficients, X @ beta, atol=1e-10)
+
+
+@pytest.mark.parametrize("freedom", [1, 4, 1e12])
+def test_students_log_density_is_accurate_at_every_size(freedom):
+    squares = np.r_[0, np.geomspace(1e-30, 1e300, 20_000), np.linspace(0, 50, 1000)]
+    expected = -(freedom + 1) / 2 * np.log1p(squares / freedom)
+    np.testing.assert_allclose(StudentT(freedom).evaluate(squares)[0], expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("rows", [3, 30, 256, 900])
+@pytest.mark.parametrize("work", [5000, 10**7])
+def test_a_weighted_fit_in_blocks_equals_least_squares(monkeypatch, rows, work):
+    monkeypatch.setattr("cpframe_brcp.least_squares._WORK", work)
+    rng = np.random.default_rng(rows)
+    X, y, weights = rng.normal(size=(2, rows, 5)), rng.normal(size=(2, rows)), rng.random((2, rows))
+    X[..., 2], X[:, : rows // 2, 3], weights[:, 4:300:2] = X[..., 0] - 2 * X[..., 1], 0, 0
+    found = solve(X, y, weights)
+    for k, root in enumerate(np.sqrt(weights)):
+        beta = np.linalg.lstsq(X[k] * root[:, None], y[k] * root, rcond=1e-10)[0]
+        np.testing.assert_allclose(found.residuals[k], y[k] - X[k] @ beta, atol=1e-9)
+        np.testing.assert_allclose(X[k] @ found.coefficients[k], X[k] @ beta, atol=1e-9)
+        assert found.coefficients[k, 2] == 0
 
 
 @pytest.mark.parametrize("seed", range(10))
