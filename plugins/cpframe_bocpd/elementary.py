@@ -1,10 +1,12 @@
-"""The exponential and the logarithm, with no call and no branch.
+"""The exponential, the logarithm and comparisons, with no call and no branch.
 
 The compiler can then work on several runs at once, which it cannot around a call into the C
-library. Both split a float into a power of 2 and a rest near 1, and are accurate to about 1e-13.
+library. The first two split a float into a power of 2 and a rest near 1, and are accurate to about
+1e-13.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -48,3 +50,18 @@ def _cubic(c: tuple[float, ...], x: float) -> float:
 def log_sum(a: float, b: float) -> float:
     """Return log(exp a + exp b)."""
     return (a if a > b else b) + log(1 + exp_negative(-abs(a - b)))
+
+
+def rank(x: float) -> int:
+    """Return an integer that sorts as x does."""
+    return _turned(np.float64(x).view(np.int64))
+
+
+def from_rank(rank: int) -> float:
+    """Return the float that has a `rank`."""
+    return float(np.int64(_turned(rank)).view(np.float64))
+
+
+def _turned(bits: Any) -> Any:
+    """Reverse the order of the negative numbers. Doing so twice changes nothing."""
+    return bits ^ ((bits >> 63) & (2**63 - 1))

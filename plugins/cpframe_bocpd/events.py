@@ -25,14 +25,29 @@ class Findings:
     ) -> cp.Event:
         """Return the change between two segments, as it is known after `time` steps."""
         model = self._model
-        x = model.steps(window[after.start - window.start : after.stop - window.start])
-        new, old = (model.assess(segment.state, x)[0] for segment in (after, before))
+        adjustment = model.adjustment
+        x = model.steps(adjustment.searched(window, after.start, after.stop))
+        (new, reached), (old, expected) = (
+            model.assess(after.state, x),
+            model.assess(before.state, x),
+        )
         if self._log_outlier > -math.inf:  # An outlier to both segments favours neither.
             new[new < self._log_outlier + model.assess(model.prior, x)[0]] = np.nan
         gains = np.where(np.isnan(gain := new - old), 0, np.minimum(gain, 1e200)).sum(axis=0)
         groups = (gains >= min(_AFFECTED, gains.max())).nonzero()[0].tolist()
         shown = sorted(groups, key=lambda g: -gains[g])[:_MOST_SHOWN]
-        estimates = {g: [model.estimate(one.state, g) for one in (after, before)] for g in shown}
+        estimates = {
+            g: [
+                adjustment.estimate(window, after.start, g, model.estimate(one.state, g))
+                for one in (after, before)
+            ]
+            for g in shown
+        }
+        level, moved = expected[:1], expected[:1] + _departure(reached - expected, before)
+        level, moved = (
+            adjustment.restored(window, after.start, a)[0].tolist() for a in (level, moved)
+        )
+        columns = model.columns(groups)
         words = {g: _compared(*pair) for g, pair in estimates.items()}
         extras = {"probability": min(max(after.probability, 0.0), 1.0), "declared": time - 1}
         return cp.Event(
@@ -41,8 +56,9 @@ class Findings:
             after.start,
             2 * float(gains.sum()),
             _labelled(words, window, len(groups)) if len(gains) > 1 else words[0],
-            model.columns(groups),
+            columns,
             extras if len(gains) > 1 else estimates[0][0] | extras,
+            tuple((moved[j] - level[j], level[j]) for j in columns),
         )
 
     def point(
@@ -50,17 +66,20 @@ class Findings:
     ) -> cp.Event | None:
         """Return a step as a point anomaly, if it is clearly one within its segment."""
         model = self._model
-        data = window[step - window.start : step + 1 - window.start]
+        data = model.adjustment.searched(window, step, step + 1)
         x = model.steps(data)
-        (own,), (expected,) = model.assess(segment.state, x)
+        (own,), means = model.assess(segment.state, x)
         gains = np.minimum(model.assess(model.prior, x)[0][0] - own, 1e200)
         # Among many columns, some look odd by chance.
         groups = np.flatnonzero(gains + self._log_outlier > _LOG_ODDS + math.log(len(gains)))
         if not len(groups):
             return None
         columns = model.columns(groups)
+        values, expected = (
+            model.adjustment.restored(window, step, a)[0].tolist() for a in (data.values, means)
+        )
         words = {
-            j: cp.describe({"value": data.values[0, j]}, {"value": expected[j]})
+            j: cp.describe({"value": values[j]}, {"value": expected[j]})
             for j in columns[:_MOST_SHOWN]
         }
         probability = 1 / (1 + math.exp(-gains[groups].max() - self._log_outlier))
@@ -72,7 +91,17 @@ class Findings:
             _labelled(words, window, len(columns)) if len(expected) > 1 else words[0],
             columns,
             {"probability": probability, "declared": time - 1},
+            tuple((values[j] - expected[j], expected[j]) for j in columns),
         )
+
+
+def _departure(apart: cp.Array, before: Segment) -> cp.Array:
+    """Return each column's jump or, if the two fits mainly draw apart, their latest distance.
+
+    That is judged no further ahead than the first is long: beyond, its slope is mostly noise.
+    """
+    ahead = apart[min(before.stop - before.start, len(apart)) - 1]
+    return np.where(abs(ahead) > 2 * abs(apart[0]), apart[-1], apart[0])
 
 
 def _compared(new: dict[str, float], old: dict[str, float]) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from cpframe_bocpd.recursion import (
 )
 
 PIECE = 4096  # the most steps in one call of the compiled code
+_AHEAD = 64  # steps for which room is made at once, when they come one by one
 _WORK = 2**26  # about a second's worth of runs × cells of state × steps
 
 
@@ -90,16 +91,14 @@ class Filter:
         self._advance = cp.compiled(advance, model.upm, allocates=False, fastmath=True)
         self._trace_back = cp.compiled(_trace_back, allocates=False)
         log_prune = math.log(rules.prune) if rules.prune else -math.inf
-        settings = (rules.longest, rules.lag, log_prune, rules.outliers, 0, 0)
+        settings = (rules.longest, rules.lag, log_prune, rules.outliers, 0, 0, 0)
         self._settings = np.array([settings], dtype=SETTINGS)
         self._status = np.array([(0, 0, 0, 0, 0, NEVER, NEVER, 0.0)], dtype=STATUS)
+        self._now = self._status[0]  # a view
         self._runs, self._states = np.zeros((RUN_FIELDS, 0)), np.zeros((*model.prior.shape, 0))
         self._links, self._ended = np.zeros(0, LINK), np.zeros((0, *model.prior.shape))
         self._hazards, self._covered = np.empty((3, 0)), (0, 0)
-
-    @property
-    def _now(self) -> np.void:
-        return self._status[0]
+        self._ready_until = 0  # the step up to which the arrays have room, and the hazards reach
 
     @property
     def time(self) -> int:
@@ -137,8 +136,11 @@ class Filter:
 
     def advance(self, x: cp.Array, opening: cp.Array, trace: Trace) -> int:
         """Take in up to a piece of steps, stop where a decision falls due, and return how many."""
-        self._make_room(len(x))
-        self._cover_lengths()
+        if self.time + len(x) > self._ready_until:
+            steps = max(len(x), _AHEAD)
+            self._make_room(steps)
+            self._cover_lengths()
+            self._ready_until = self.time + steps
         arrays = (self._status, self._runs, self._states, self._links, self._ended)
         return self._advance(
             x, opening, self._model.prior, self._hazards, self._settings, *arrays, *trace
@@ -149,6 +151,14 @@ class Filter:
         runs, longest = self._runs[:, self._live], min(self.time, self._rules.longest)
         lengths, p = np.minimum(self.time - runs[START], longest).astype(int), np.exp(runs[LOG_P])
         return np.bincount(lengths - 1, p / p.sum(), longest)
+
+    def is_suspect(self, step: int) -> bool:
+        """Say whether a step is among the `suspects`."""
+        place = step - self.base
+        return place >= 0 and bool(self._links[place]["suspect"])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _now=state["_status"][0])  # A copy of a view is no view.
 
     def suspects(self, first: int, stop: int) -> cp.Array:
         """Return the steps in a range that some plausible run took for outliers."""
@@ -223,7 +233,7 @@ class Filter:
             with np.errstate(divide="ignore"):
                 self._hazards = np.array([rates, np.log(rates), np.log1p(-rates)])
             self._settings["tabulated"], self._settings["skipped"] = young, old - young
-            self._covered = young, old
+            self._settings["flat"], self._covered = (rates == rates[0]).all(), (young, old)
 
     def state(self) -> dict[str, cp.Array]:
         """Return the arrays from which `restore` carries on."""
@@ -240,6 +250,7 @@ class Filter:
     def restore(self, state: Mapping[str, cp.Array]) -> None:
         """Carry on from saved arrays. Compiled code checks no index, so they are checked here."""
         self._status, self._links = _table(state, "status", STATUS), _table(state, "links", LINK)
+        self._now = self._status[0]
         runs, self._states, self._ended = (
             np.array(state[name], float, order="C") for name in ("runs", "states", "ended")
         )

@@ -104,6 +104,12 @@ class Linear(cp.UPM):
     def regressors(self, data: cp.Observations) -> cp.Array:
         """Return the time, the bases that are not polynomials, and the centred covariates."""
         clock = self.clock or cp.Clock()
+        if (
+            clock.unit == "row"
+            and len(self._terms) == len(self._powers)
+            and not data.covariate_names
+        ):
+            return np.arange(data.start, data.start + len(data), dtype=float)[:, None]
         time = clock.read(data)
         waves = [basis.design(time) for basis in self.basis if basis.polynomial_degree is None]
         if clock.unit == "row":  # Powers need only the time elapsed, and positions never jump.

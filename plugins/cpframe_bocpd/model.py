@@ -7,8 +7,10 @@ import numpy as np
 
 import cpframe as cp
 from cpframe import UPM
+from cpframe_bocpd.adjustment import Adjustment
 
 _LARGEST = 1e100  # Sums of squares stay finite.
+_AS_IS = Adjustment()
 
 
 class Model:
@@ -22,9 +24,14 @@ class Model:
         Groups × the size of a state.
     together
         How many columns a group has.
+    adjustment
+        What turns the data into that which the methods here take.
     """
 
-    def __init__(self, upms: tuple[UPM, ...], columns: int) -> None:
+    def __init__(
+        self, upms: tuple[UPM, ...], columns: int, adjustment: Adjustment = _AS_IS
+    ) -> None:
+        self.adjustment = adjustment
         self.upm, self._upms, self.together = upms[0], upms, columns // len(upms)
         priors = [np.asarray(upm.prior(), dtype=float) for upm in upms]
         if any(prior.shape != (priors[0].size,) for prior in priors):
@@ -34,8 +41,10 @@ class Model:
 
     def steps(self, data: cp.Observations) -> cp.Array:
         """Return steps × groups × (values, then regressors). A group with a gap is all missing."""
-        values = data.values.reshape(len(data), len(self._upms), self.together)
         regressors = self.upm.regressors(data)
+        if len(self._upms) == self.together == 1:  # for the sake of a stream's single values
+            return np.concatenate((data.values, regressors), 1, dtype=float)[:, None].copy()
+        values = data.values.reshape(len(data), len(self._upms), self.together)
         x = np.empty((*values.shape[:2], self.together + regressors.shape[1]))
         x[:, :, : self.together], x[:, :, self.together :] = values, regressors[:, None]
         for group, upm in enumerate(self._upms[1:] if regressors.size else (), 1):
@@ -46,10 +55,12 @@ class Model:
 
     def admit(self, data: cp.Observations) -> tuple[cp.Array, cp.Array]:
         """Return the steps and their log densities under the prior, or refuse a value."""
-        check_size(data)
         x = self.steps(data)
-        opening, _ = self.assess(self.prior, x)
-        if (impossible := np.isinf(opening)).any():
+        opening, mean = np.empty(x.shape[:2]), np.empty(data.values.shape)
+        usual = self._assess(self.prior, x, opening, mean)
+        if not usual or self.together > 1:  # A gap hides the rest of its group from `_assess`.
+            check_size(data)
+        if not usual and (impossible := np.isinf(opening)).any():
             summary = (type(self.upm).__doc__ or "").strip().partition("\n")[0]
             raise cp.DataError(
                 f"The upm {self.upm.name!r} cannot produce {_first(impossible, data)}. {summary}"
@@ -104,15 +115,20 @@ def _probe(upm: UPM, state: cp.Array, x: cp.Array) -> cp.Array:
     return np.r_[state, upm.log_predictive(state, x), upm.moments(state, x, 0)]
 
 
-def _assess(upm: UPM, state: cp.Array, x: cp.Array, density: cp.Array, mean: cp.Array) -> None:
-    """Write the log densities, NaN only for missing values, and the means."""
-    together = mean.shape[1] // len(state)
+def _assess(upm: UPM, state: cp.Array, x: cp.Array, density: cp.Array, mean: cp.Array) -> bool:
+    """Write the log densities, NaN only for missing values, and the means.
+
+    Return False if a value is impossible or huge.
+    """
+    together, usual = mean.shape[1] // len(state), True
     for t in range(len(x)):
         for group in range(len(state)):
             row, found = x[t, group], math.nan
             if not math.isnan(row[0]):
                 found = UPM.log_predictive(upm, state[group], row)
                 found = -math.inf if math.isnan(found) else found
+                usual &= abs(found) < math.inf and abs(row[0]) <= _LARGEST
             density[t, group] = found
             for member in range(together):
                 mean[t, group * together + member] = UPM.moments(upm, state[group], row, member)[0]
+    return usual

@@ -12,7 +12,7 @@ import numpy as np
 
 import cpframe as cp
 from cpframe import UPM
-from cpframe_bocpd.elementary import exp_negative, log_sum
+from cpframe_bocpd.elementary import exp_negative, from_rank, log_sum, rank
 
 (
     START,
@@ -21,8 +21,9 @@ from cpframe_bocpd.elementary import exp_negative, log_sum
     LOG_P,
     LOG_PATH,  # the log probability of the run's best path, less that of the best of all
     WORK,  # its weight in the forecast, and then the gain from the value
+    LOG_ENDING,  # the log path of a run that opens now, if this one is its parent
     RUN_FIELDS,
-) = range(7)
+) = range(8)
 # What the run that opens at a step knows of the segment that it follows on its best path.
 LINK = np.dtype([("start", "i8"), ("probability", "f8"), ("suspect", "i8")])
 STATUS = np.dtype(
@@ -45,6 +46,7 @@ SETTINGS = np.dtype(
         ("outliers", "f8"),
         ("tabulated", "i8"),  # lengths from here on stand `skipped` places earlier in the hazards
         ("skipped", "i8"),
+        ("flat", "i8"),  # whether the hazard is the same for every length
     ]
 )
 RATE, LOG_END, LOG_STAY = range(3)  # the rows of the hazards: H, log H and log(1 − H)
@@ -128,31 +130,56 @@ def _span(low: int, high: int) -> range:
 
 def _branch(runs: cp.Array, low: int, new: int, t: int, hazards: cp.Array, rules: np.void) -> int:
     """Let each run grow with chance 1 − H, and give the rest to a new run. Return its parent."""
-    tabulated, skipped = rules["tabulated"], rules["skipped"]
-    renewal, log_path, parent = 0.0 if t else 1.0, -math.inf if t else 0.0, np.uint64(new)
-    for i in _span(low, new):
-        length = t - int(runs[START, i])
-        row = np.uint64(length if length < tabulated else length - skipped)
-        ends, log_stay = runs[P, i] * hazards[RATE, row], hazards[LOG_STAY, row]
-        if runs[LOG_PATH, i] + hazards[LOG_END, row] > log_path:
-            log_path, parent = runs[LOG_PATH, i] + hazards[LOG_END, row], np.uint64(i)
-        renewal += ends
-        runs[WORK, i] = runs[P, i] - ends
-        runs[LOG_P, i] += log_stay
-        runs[LOG_PATH, i] += log_stay
+    tabulated, skipped, renewal = rules["tabulated"], rules["skipped"], 0.0 if t else 1.0
+    if rules["flat"]:  # With nothing to look up, several runs are taken at once.
+        rate, log_end, log_stay = hazards[RATE, 0], hazards[LOG_END, 0], hazards[LOG_STAY, 0]
+        for i in _span(low, new):
+            renewal += _grow(runs, i, rate, log_end, log_stay)
+    else:
+        for i in _span(low, new):
+            length = t - int(runs[START, i])
+            row = np.uint64(length if length < tabulated else length - skipped)
+            renewal += _grow(
+                runs, i, hazards[RATE, row], hazards[LOG_END, row], hazards[LOG_STAY, row]
+            )
+    log_path = _largest(runs[LOG_ENDING], low, new) if t else 0.0
+    parent = _first_at(runs[LOG_ENDING], low, new, log_path) if log_path > -math.inf else new
     runs[START, new], runs[PREVIOUS, new] = t, runs[START, parent] if parent < new else -1.0
     runs[WORK, new], runs[LOG_P, new], runs[LOG_PATH, new] = renewal, np.log(renewal), log_path
-    return np.int64(parent)  # type: ignore[return-value]
+    return parent
+
+
+def _grow(runs: cp.Array, i: int, rate: float, log_end: float, log_stay: float) -> float:
+    """Let one run grow, and return the probability that it ends instead."""
+    ends, log_path = runs[P, i] * rate, runs[LOG_PATH, i]
+    runs[WORK, i], runs[LOG_ENDING, i] = runs[P, i] - ends, log_path + log_end
+    runs[LOG_P, i] += log_stay
+    runs[LOG_PATH, i] = log_path + log_stay
+    return ends
+
+
+def _largest(row: cp.Array, low: int, high: int) -> float:
+    """Return the largest entry. As integers, several can be compared at once."""
+    top = rank(-math.inf)
+    for i in _span(low, high):
+        top = max(top, rank(row[i]))
+    return from_rank(top)
+
+
+def _first_at(row: cp.Array, low: int, high: int, value: float) -> int:
+    """Return where a value first stands, or `high`. Stopping there would take runs one by one."""
+    first = high
+    for i in _span(low, high):
+        first = min(first, np.int64(i) if row[i] == value else high)  # type: ignore[assignment]
+    return first
 
 
 def _change_chance(runs: cp.Array, low: int, run: int) -> float:
     """Return the probability of any change since the middle of the segment before a run."""
-    middle, chance = (runs[PREVIOUS, run] + runs[START, run]) / 2, 1.0
+    middle, unchanged = (runs[PREVIOUS, run] + runs[START, run]) / 2, 0.0
     for i in _span(low, run):
-        if runs[START, i] > middle:
-            break
-        chance -= runs[P, i]
-    return chance
+        unchanged += runs[P, i] if runs[START, i] <= middle else 0.0
+    return 1 - unchanged
 
 
 def _forecast(
@@ -238,11 +265,8 @@ def _learn(
 
 def _normalise(runs: cp.Array, low: int, high: int) -> tuple[float, float]:
     """Make the probabilities sum to 1. Return their log sum, and the start of the best run."""
-    top, top_path, best, total = -math.inf, -math.inf, 0.0, 0.0
-    for i in _span(low, high):
-        top = runs[LOG_P, i] if runs[LOG_P, i] > top else top
-        if runs[LOG_PATH, i] > top_path:
-            top_path, best = runs[LOG_PATH, i], runs[START, i]
+    top, top_path = _largest(runs[LOG_P], low, high), _largest(runs[LOG_PATH], low, high)
+    best, total = runs[START, min(_first_at(runs[LOG_PATH], low, high, top_path), high - 1)], 0.0
     for i in _span(low, high):
         runs[LOG_P, i] -= top
         runs[P, i] = exp_negative(runs[LOG_P, i])

@@ -8,6 +8,7 @@ import numpy as np
 
 import cpframe as cp
 from cpframe import fields
+from cpframe_bocpd.adjustment import Adjustment, choose_background
 from cpframe_bocpd.batch import run_batch
 from cpframe_bocpd.default import default_upms, each_column
 from cpframe_bocpd.filter import Rules
@@ -40,7 +41,7 @@ def _limit(default: int, minimum: int) -> Any:
 
 
 @attrs.frozen(kw_only=True)
-class BOCPD(cp.Search):
+class BOCPD(cp.SizedSearch):
     """Bayesian online change point detection, for whole series and for streams.
 
     Parameters
@@ -66,6 +67,11 @@ class BOCPD(cp.Search):
         change together. The default is True if `upm` is left open or is a list.
     history
         Whether ``details["history"]`` keeps the run-length posteriors, for plots.
+    background
+        What to take out first: seasons, and a reading such as a logarithm or a counter's rate.
+        The default is ``"auto"`` if `upm` is left open and there are no covariates.
+    direction, min_size
+        Report only rises or falls, or only those of some size, such as 5 or ``"10%"``.
     """
 
     name = "bocpd"
@@ -78,6 +84,7 @@ class BOCPD(cp.Search):
     outliers: float | None = fields.number(None, minimum=0, maximum=0.5)
     independent: bool | None = fields.flag(None)
     history: bool = fields.flag(False)
+    background: cp.Background | None = fields.part("background", None)
 
     def __attrs_post_init__(self) -> None:
         joint = any(upm.multivariate for upm in self._upms)
@@ -100,7 +107,9 @@ class BOCPD(cp.Search):
     def learn(self, data: cp.Observations) -> Self:
         self._check_form(data)
         outliers = _OUTLIERS * (self.upm is None) if self.outliers is None else self.outliers
-        search = attrs.evolve(self, hazard=self.hazard.fit(data), outliers=outliers)
+        background = choose_background(self.background, data, automatic=False)
+        hazard, data = self.hazard.fit(data), background.adjusted(data) if background else data
+        search = attrs.evolve(self, hazard=hazard, outliers=outliers, background=background)
         upms: tuple[cp.UPM, ...]
         if self.upm is None:
             usual = BOCPD(hazard=search.hazard, outliers=_OUTLIERS)  # whose cost is bounded
@@ -121,7 +130,7 @@ class BOCPD(cp.Search):
 
     def check(self, data: cp.Observations) -> None:
         self._check_form(data)
-        if self.upm is None or np.isnan(data.values).all(axis=0).any():
+        if self.upm is None or self.background or np.isnan(data.values).all(axis=0).any():
             return
         try:
             upms = self._fitted_upms(data)
@@ -150,7 +159,8 @@ class BOCPD(cp.Search):
         return {"probability": float, "declared": int, **dict.fromkeys(names, float)}
 
     def assumptions(self) -> list[str]:
-        lines = [line for upm in self._upms[:1] for line in upm.assumptions()]
+        parts = (self.background, *self._upms[:1])
+        lines = [line for part in parts if part for line in part.assumptions()]
         if len(self._upms) > 1:
             lines.append(f"The {len(self._upms)} columns are independent, and change together.")
         if self.outliers:
@@ -161,6 +171,7 @@ class BOCPD(cp.Search):
     def warmup(self) -> int:
         parts = (*self._upms, self.hazard)
         is_open = any(value is None for part in parts for value in part.to_mapping().values())
+        is_open |= self.background is not None and not self.background.ready
         return _WARMUP if is_open or self.upm is None else 1
 
     def track(self, window: cp.Observations, state: Mapping[str, cp.Array] | None) -> cp.Tracker:
@@ -171,7 +182,7 @@ class BOCPD(cp.Search):
 
     def _model(self, data: cp.Observations) -> Model:
         data.require(self)
-        return Model(self._upms, len(data.columns))
+        return Model(self._upms, len(data.columns), Adjustment(self.background))
 
     def _rules(self) -> Rules:
         lag = NEVER if self.lag is None else self.lag

@@ -26,11 +26,14 @@ class Tracker(cp.Tracker):
 
     @property
     def horizon(self) -> int:
-        return self.filter.base
+        return max(self.filter.base - self._model.adjustment.memory, 0)
 
     def advance(self, window: cp.Observations) -> list[cp.Event]:
-        x, opening = self._model.admit(window[self.filter.time - window.start :])
-        events, size = [], self.filter.piece(window.start + len(window))
+        model, stop = self._model, window.start + len(window)
+        x, opening = model.admit(model.adjustment.searched(window, self.filter.time, stop))
+        if len(x) == 1:
+            return self.take(window, x, opening, _UNTRACED)[0]
+        events, size = [], self.filter.piece(stop)
         for k in cp.tracked(range(0, len(x), size), "Following the runs"):
             events += self.take(window, x[k : k + size], opening[k : k + size], _UNTRACED)[0]
         return events
@@ -43,10 +46,12 @@ class Tracker(cp.Tracker):
         closed: list[Segment] = []
         done = 0
         while done < len(x):
-            rest = Trace(*(array[done:] for array in trace))
-            done += self.filter.advance(x[done:], opening[done:], rest)
+            if done:
+                x, opening, trace = x[done:], opening[done:], Trace(*(a[done:] for a in trace))
+            done = self.filter.advance(x, opening, trace)
             due = self.filter.time - 1 - self._lag
-            events += self._points(window, due, due + 1)
+            if self._tolerant and self.filter.is_suspect(due):
+                events += self._points(window, due, due + 1)
             while self.filter.doubted <= due:
                 path = self.filter.path()
                 if path[1].start <= due:
