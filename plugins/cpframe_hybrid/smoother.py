@@ -94,7 +94,6 @@ class Smoother:
         self._wave, self._system = wave, System.of(self.shapes, wave)
         rows, (count, size) = len(self.series.values), self._system.shocks.shape[1:]
         self._pulls = np.empty((rows, count, size + 1))
-        self._reaches = np.empty((rows, len(self.shapes), size - 1))
         self._backward, self._forward, self._survey = (
             cp.compiled(kernel, allocates=False)
             for kernel in (passes.backward, passes.forward, passes.survey)
@@ -138,8 +137,9 @@ class Smoother:
         if self._surveyed is not None:
             return self._surveyed
         out = np.empty((4, len(self._pulls), len(self.shapes)))
+        reaches = np.empty((*out.shape[1:], len(self._system.signal) - 1))
         freedom = self._survey(
-            self._system, self._rows, self._pulls, self._reaches, out, self._system.space()
+            self._system, self._rows, self._pulls, reaches, out, self._system.space()
         )
         score, information, before, after = out.reshape(4, -1)
         self._surveyed = Survey(score, information, before, after, freedom)

@@ -14,6 +14,7 @@ from cpframe_hybrid.support import Support, improve
 from cpframe_hybrid.waves import likely_period
 
 _NARROWEST, _WIDEST = 1.0, 2e4  # bandwidths, in steps
+_STIFF = 100.0  # a bandwidth from which the trend takes under 1% of the degrees of freedom
 _MOST_PERSISTENT = 0.98
 _PILOT = 4000  # values; a long series takes its first guess from an excerpt of this many or more
 _FEWEST_FOR_A_WAVE = 30  # values; it takes three numbers, and could fit anything shorter
@@ -102,7 +103,7 @@ class Tuner:
         for _ in cp.tracked(range(6), "Choosing the penalties"):
             if close and self._is_level(choice):
                 break
-            better = self._settle(self._best_stiffness(choice), choice.slots)
+            better = self._settle(self._best_stiffness(choice, close), choice.slots)
             near = 0.5 < better.stiffness.width / choice.stiffness.width < 2
             same = near and np.array_equal(better.slots, choice.slots)
             small = choice.criterion - better.criterion < self._trifle
@@ -180,7 +181,7 @@ class Tuner:
         variance = max(misfit / count, smoother.series.floor**2)
         return count * math.log(variance) + misfit / variance + charge
 
-    def _best_stiffness(self, choice: Choice) -> Stiffness:
+    def _best_stiffness(self, choice: Choice, close: bool) -> Stiffness:
         """Minimise the criterion with the shifts held in their slots."""
         from scipy.optimize import minimize_scalar
 
@@ -208,7 +209,9 @@ class Tuner:
                 1
             ]
         low, high = max(width / 4, _NARROWEST), min(width * 10, widest(self.smoother))
-        return best(lambda x: Stiffness.of_width(x, rho, period), low, high)
+        # A step of this size in the log changes a long series' criterion by less than a trifle.
+        tolerance = 0.5 if close and width > _STIFF else 0.05
+        return best(lambda x: Stiffness.of_width(x, rho, period), low, high, tolerance)
 
 
 def locate(smoother: Smoother, stiffness: Stiffness, price: float) -> Support:
