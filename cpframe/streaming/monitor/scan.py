@@ -25,7 +25,8 @@ _LEVEL, _TREND, _SPREAD = 1 / 48, 1 / 48**2 / 4, 1 / 150  # the share learned fr
 _PULL = 2.5  # standard deviations, beyond which a step pulls no harder
 # A record halves in this many steps. Labelled series set these, and the next two.
 _SHIFT_FADE, _NOVELTY_FADE = 0.5 ** (1 / 2000), 0.5 ** (1 / 400)
-_SECONDED, _HINT = 0.4, 0.4  # Novelty has this weight without doubt, once a shift scores a hint.
+_TRUSTED, _HINT = 0.4, 0.2  # novelty's weight beside a trusted model; a shift's score that hints
+_FEWEST = 200  # steps, before which all is new
 _FINEST = 1e-4  # A window within 1% of the values' range from another is nothing new.
 _GOING_ON = 0.6  # An open event goes on with this share of the evidence that opened it.
 _LEAP = 1.5  # A record rises at most this many times, so a fault that comes back still beats it.
@@ -142,7 +143,7 @@ def _novelty(
 ) -> None:
     held, reach = column["held"], column["high"] - column["low"]
     x = np.float32(min(max((value - column["low"]) / reach, -100.0), 100.0))
-    weight = max(column["doubt"], _SECONDED * (column["score"] > _HINT))
+    hinted = column["score"] > _HINT
     head = (LAGS - 1) - held % LAGS
     earlier, count = past[head + 1 : head + 1 + LAGS], int(min(held, LAGS))
     for i in range(len(WIDTHS)):
@@ -159,6 +160,8 @@ def _novelty(
         record = column["records"][i + 1] * _NOVELTY_FADE
         needed = record + _FINEST
         column["records"][i + 1] = max(record, min(least, _LEAP * needed))
+        # On a trend, one value after another is a new high, so alone that needs the forecast's hint.
+        weight = max(column["doubt"], _TRUSTED * (hinted or width > 1)) * (held > _FEWEST)
         score = least * sensitivity * weight / needed
         if score > max(column["score"], 1.0) and not column["view"]:
             column["view"], column["length"] = NOVELTY, int(width + 1) // 2
