@@ -45,7 +45,7 @@ def lessons(rows: Array, dated: bool) -> Array:
 
 def _counters(rows: Array) -> Array:
     """Return which columns are read as something other than their values."""
-    recent = rows[-20:]
+    recent = rows[-8:]
     return (abs(recent["values"] - recent["readings"]) > 0).mean(axis=0) > 0.5
 
 
