@@ -22,6 +22,7 @@ from cpframe.io.table import Table
 from cpframe.io.text.decoding import decode
 from cpframe.io.text.delimited import Delimited
 from cpframe.io.text.layout import is_remark
+from cpframe.io.text.opening import from_first_row
 from cpframe.io.workbook import read_workbook
 from cpframe.messages.progress import tracked
 
@@ -98,15 +99,15 @@ def _by_content(chunks: Iterator[bytes], source: Source, packed: bool = False) -
         yield from _from_text(decode(chunks, source), source)
 
 
-def _resumes_json(block: str, source: Source) -> bool:
-    """Say whether a log opens with a broken line, such as the end of a record, and is JSON."""
-    lines = block.split("\n", 3)[:3]
-    if "names" not in source.settled and "roles" in source.settled:  # The earlier rows were JSON.
-        return lines[0].rstrip().endswith("}") or any(line[:1] == "{" for line in lines[1:])
-    return any(line.startswith('{"') and line.rstrip().endswith("}") for line in lines[1:])
+def _has_records(block: str) -> bool:
+    """Say whether JSON records follow the first line, which may be a broken one."""
+    lines = block.split("\n", 3)[1:3]
+    return any(line.startswith('{"') and line.rstrip().endswith("}") for line in lines)
 
 
 def _from_text(blocks: Iterator[str], source: Source) -> Iterator[Table]:
+    if source.is_continued and source.hints.header in (None, 0):
+        blocks = from_first_row(blocks, source)
     first = ""
     for block in blocks:
         first += block
@@ -114,7 +115,7 @@ def _from_text(blocks: Iterator[str], source: Source) -> Iterator[Table]:
             break
     if first.lstrip()[:14].lower().startswith(("<!doctype", "<html", "<?xml")):
         raise source.error("this is a web page or XML, not a table.")
-    if is_json(first) or (source.live and _resumes_json(first, source)):
+    if is_json(first) or (source.live and _has_records(first)):
         yield from read_json(chain([first], blocks), source)
     elif first.strip():
         text = Delimited(chain([first], blocks), source)

@@ -230,6 +230,7 @@ def follow(given: Input, source: Source) -> Iterator[pd.DataFrame]:
         if len(frame) > 4 and runs_backward(frame[keep], roles.keys):
             source.warn("time runs backward, and the rows are taken in the order of arrival.")
         if keep.any():
+            source.settled["continued"] = True
             yield _with_units(frame.loc[keep, [*numbers, *roles.keys]], source)
 
 

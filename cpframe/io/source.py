@@ -100,6 +100,11 @@ class Source:
     doubts: list[str] = attrs.field(factory=list)
     _topics: set[str] = attrs.field(factory=set, init=False)
 
+    @property
+    def is_continued(self) -> bool:
+        """Whether earlier rows of a live input have been read, so that an odd line is a bad one."""
+        return self.settled.get("continued", False)
+
     def flag(self, name: str, value: str | int | None = None) -> str:
         """Return a hint as the user would type it."""
         if not self.command_line:

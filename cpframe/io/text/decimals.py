@@ -191,7 +191,7 @@ def _customary_mark(column: Column, example: str, source: Source) -> str:
     choice = f"{source.flag('decimal', '.')} or {source.flag('decimal', ',')}"
     # With a mark in every cell the readings differ by a factor, and give the same events.
     uniform = all(sign in cell or cell.lower() in MISSING for cell in column.cells())
-    if source.delimiter != "," and not uniform:
+    if source.delimiter != "," and not uniform and not source.is_continued:
         raise source.error(
             f"in numbers like {quote(example)}, {sign!r} could mark decimals or thousands. "
             f"Name the decimal mark: {choice}.",

@@ -51,7 +51,7 @@ def _characters(chunks: Iterator[bytes], source: Source) -> Iterator[str]:
     lines = io.IncrementalNewlineDecoder(decoder, translate=True)
     try:
         text = lines.decode(head)
-        if (
+        if not source.is_continued and (
             text.startswith("\0" * 4)
             or len(_CONTROL.findall(text[:4096])) > 4 + len(text[:4096]) / 16
         ):

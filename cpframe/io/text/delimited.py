@@ -37,6 +37,7 @@ class Delimited:
         lines = text.split("\n", HEAD + (source.hints.header or 0))[:-1]
         delimiter = source.hints.delimiter or (declared[1] if declared else _sniff(lines, source))
         self._source, self._delimiter, source.delimiter = source, delimiter, delimiter
+        source.settled["delimiter"] = delimiter
         # Parsing row by row is slow, so only the head is sure to get it.
         cut = sum(map(len, lines)) + len(lines)
         self._blocks = chain(filter(None, [text[cut:]]), blocks)

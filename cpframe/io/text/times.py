@@ -136,6 +136,10 @@ def calendar_days(year: Array, month: Array, day: Array) -> tuple[Array, Array]:
 def _in_best_order(blocks: list[Array], column: Column, source: Source) -> tuple[Array, Array]:
     order = source.hints.dates or source.settled.get("dates")
     is_open = np.concatenate([fields["open"] for fields in blocks])
+    if source.live and "plain dates" not in source.settled:
+        valid = np.concatenate([fields["valid"] for fields in blocks])
+        if valid.any():
+            source.settled["plain dates"] = bool(is_open[valid].mean() < 0.5)
     if order or not is_open.any():
         return _days(blocks, order or "year-first")
     readings = {order: _days(blocks, order) for order in DATE_ORDERS}
@@ -150,6 +154,9 @@ def _in_best_order(blocks: list[Array], column: Column, source: Source) -> tuple
             del fitting["year-first"]
     order, days = next(iter(fitting.items()))
     if not all(np.array_equal(days, other) for other in fitting.values()):
+        if source.settled.get("plain dates"):  # Among dates in full, these are broken lines.
+            days, valid = readings[order]
+            return days, valid & ~is_open
         example = column.at(int(is_open.argmax()))
         raise source.error(
             f"dates like {quote(example)} are ambiguous: every one fits {' and '.join(fitting)} "
