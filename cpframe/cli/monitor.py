@@ -26,6 +26,8 @@ from cpframe.streaming.state import clear_drafts
 _FOLLOW = "Wait for more rows, through rotation and truncation, and report silence."
 _FLUSH = "With --state: at the end of the input, close the events that are open."
 _TAKEN = (*COLUMNS, "id", "status")
+# A batch costs about as much for each series whatever its length, so many series get long ones.
+_SERIES_A_STRIDE, _LONGEST_STRIDE = 250, 8
 
 
 def monitor(
@@ -145,6 +147,7 @@ class _Run:
         # Printing comes before saving: a kill between the two repeats lines, and loses none.
         self.announce(self._roster.take(frame, self._roles.keys))
         self._bookmark.advance(frame)
+        self._log.stride = min(1 + len(self._roster.members) // _SERIES_A_STRIDE, _LONGEST_STRIDE)
         self._unsaved = True
         if self._store is not None and self._store.is_due():
             self._save()

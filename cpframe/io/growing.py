@@ -37,11 +37,14 @@ class Log:
     mark
         The path, and the length and checksum of the first bytes, of the file that is being read
         or that an earlier run was reading.
+    stride
+        How many times the size that is asked for a read may give, if that much has come.
     """
 
     name: str
     follow: bool
     mark: tuple[str, int, int] | None = None
+    stride: int = 1
     caught_up: Callable[[float], None] = attrs.field(init=False)
 
     def inputs(self, caught_up: Callable[[float], None]) -> Iterator[Any]:
@@ -112,7 +115,7 @@ class _File:
         while not self._ended:
             # Asked before reading, so that what was written just before the rotation is read.
             is_last = not self._log.follow or self._is_replaced()
-            chunk = self._next(size)
+            chunk = self._next(size * self._log.stride)
             if not self._begun and chunk.startswith(b"\0" * 4):
                 # A writer that keeps its place in an emptied file leaves a hole before it.
                 chunk = chunk.lstrip(b"\0")
@@ -165,7 +168,7 @@ class _Pipe:
             self._log.caught_up(self._drained)
         while not self._is_ready(POLL):
             self._log.caught_up(time.monotonic())
-        chunk = bytearray()
+        chunk, size = bytearray(), size * self._log.stride
         # A pipe holds little, so a writer that is far ahead gets a moment to fill it again.
         while len(chunk) < size and self._is_ready(POLL / 10 if len(chunk) >= 4096 else 0):
             if not (more := os.read(self._number, size - len(chunk))):
