@@ -67,7 +67,17 @@ class _Kernel:
             self._run, self._bound = self._prepare(args)
         return self._run(*self._bound, *args)
 
-    def _prepare(self, args: tuple[Any, ...]) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+    def unless(self, postponed: Callable[[str], bool], *args: Any) -> Any:
+        """Call the kernel; as Python, if it has to be compiled first and that is `postponed`."""
+        if self._run is None and (ready := self._prepare(args, postponed))[0] is None:
+            kernel, parts, *options = self._recipe
+            with np.errstate(all="ignore"):
+                return _linked[kernel, *map(type, parts), *options][1](*parts, *args)
+        if self._run is None:
+            self._run, self._bound = ready
+        return self(*args)
+
+    def _prepare(self, args: tuple[Any, ...], postponed: Any = None) -> tuple[Any, tuple[Any, ...]]:
         import numba
 
         kernel, parts, *options = self._recipe
@@ -83,6 +93,8 @@ class _Kernel:
             digest.update(repr(setting).encode())
             key = digest.hexdigest()[:32]
             if key not in _built and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+                if postponed and postponed(key):
+                    return None, ()
                 _built[key] = self._compile(key, signature, linker.cacheable)
             machine_code[form] = _built.get(key)
         if machine_code[form] is None:

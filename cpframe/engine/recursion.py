@@ -35,10 +35,10 @@ from cpframe.interfaces.cost import Cost
 
 NEVER = 2**31 - 1
 TIE = 1e-9  # Values closer than this many penalties are equal.
-_REBASE = 1e4  # F is brought back to 0 beyond this many penalties, to keep its small digits.
+REBASE = 1e4  # F is brought back to 0 beyond this many penalties, to keep its small digits.
 _PATIENCE = 4  # steps between regroupings, at the least
 _NARROWING = 0.55  # from one band of slack to the next
-_BUDGET = 2_000_000  # statistics handled in one call, so that Ctrl-C is heard
+BUDGET = 2_000_000  # statistics handled in one call, so that Ctrl-C is heard
 
 PLACE = np.dtype([(name, "i8") for name in ("now", "frontier", "regrouped", "failed")])
 
@@ -72,7 +72,7 @@ def advance(
         raise ValueError("Several columns need scratch space.")
     place, counts, last = problem.place, forest.counts, first + len(steps)
     effort = steps.shape[1] * (table.size // 8 + 1)
-    limit = counts["evaluations"] + _BUDGET // effort
+    limit = counts["evaluations"] + BUDGET // effort
     while place["now"] < last and counts["evaluations"] <= limit:
         t = place["now"] + 1
         if t - place["frontier"] > problem.min_length:
@@ -85,7 +85,7 @@ def advance(
         place["now"] = t
         if place["failed"] != NONE:
             return
-        if problem.rebased and _REBASE * problem.scale < abs(problem.best[t]) < math.inf:
+        if problem.rebased and REBASE * problem.scale < abs(problem.best[t]) < math.inf:
             _rebase(forest, problem, t)
 
 

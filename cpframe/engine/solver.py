@@ -1,17 +1,23 @@
 """Driving the compiled recursion, and reading the optimum back."""
 
+import math
+from typing import Any
+
 import numpy as np
 
-from cpframe.compiler.kernels import compiled
+from cpframe.compiler.deferring import Deferred
 from cpframe.data.arrays import Array
 from cpframe.data.residuals import Residuals
-from cpframe.engine.forest import NONE, new_forest
+from cpframe.engine import envelope
+from cpframe.engine.forest import NONE, Forest, new_forest
 from cpframe.engine.objective import Objective
 from cpframe.engine.recursion import NEVER, PLACE, Problem, advance
 from cpframe.engine.statistics import Statistics
 from cpframe.messages.errors import DataError
 from cpframe.messages.progress import tracked
 
+_WORTH_COMPILING = 20_000  # values that Python searches in about the time that compiling takes
+_FOREST_EFFORT, _ENVELOPE_EFFORT, _GRACE = 25, 60, 20_000  # evaluations a step; steps of credit
 MAX_STEPS = 10**9
 MAX_WORK = 4 * 10**10  # of a search that no bound makes near-linear
 
@@ -20,19 +26,20 @@ class Solver:
     """The exact minimum of an objective, for up to `capacity` steps given piece by piece.
 
     With `entry`, a span from s is added to ``entry[s]`` and not to the solver's own optimum.
+    With `functional`, the candidate starts are kept in an envelope and not in a forest.
     """
 
     def __init__(
-        self, objective: Objective, sample: Residuals, capacity: int, entry: Array | None = None
+        self,
+        objective: Objective,
+        sample: Residuals,
+        capacity: int,
+        entry: Array | None = None,
+        functional: bool = False,
     ) -> None:
         cost, penalties, columns = objective.cost, objective.penalties, len(sample.columns)
         self.capacity, self._objective = capacity, objective
         self.statistics = Statistics(cost, sample)
-        self._advance = compiled(advance, cost, allocates=False)
-        self._work = None
-        if columns > 1:
-            self._work = np.vstack([np.empty((3, columns)), objective.weighed(np.ones(columns))])
-        self._forest = forest = new_forest(capacity, columns, self.statistics.width, penalties)
         self.best, self.back = np.empty(capacity + 1), np.empty(capacity + 1, np.int32)
         self.best[0] = 0.0 if entry is None else np.inf
         self._flagged = np.empty(capacity, dtype=bool)
@@ -49,12 +56,16 @@ class Solver:
             scale=float(penalties.min()) or 1.0,
             place=np.array([(0, 0, 0, NONE)], PLACE)[0],
         )
-        if entry is None or entry[0] < np.inf:  # The frontier begins on the first start.
-            i = forest.roots[0] = forest.counts["used"]
-            forest.nodes[i], forest.floors[i] = (0, longest, NONE, NONE), self._problem.entry[0]
-            forest.spans["count"][i] = 0
-            forest.counts["roots"], forest.counts["used"] = 1, i + 1
-        self._behind = np.empty((0, columns), forest.spans.dtype)  # the steps still needed
+        self._functional = functional
+        self._starts: Any
+        if self._functional:
+            self._starts = envelope.new_envelope(
+                capacity, self.statistics.width, float(penalties[0])
+            )
+        else:
+            self._starts = self._planted(columns, longest)
+        self._advance = Deferred(envelope.advance if self._functional else advance, cost)
+        self._behind = np.empty((0, columns), self._starts.spans.dtype)  # the steps still needed
 
     @property
     def now(self) -> int:
@@ -64,10 +75,10 @@ class Solver:
     @property
     def evaluations(self) -> int:
         """The number of spans costed."""
-        return int(self._forest.counts["evaluations"])
+        return int(self._starts.counts["evaluations"])
 
-    def extend(self, data: Residuals) -> None:
-        """Take in the next steps."""
+    def extend(self, data: Residuals, effort: float = math.inf) -> bool:
+        """Take in the next steps; or give up, once they take over `effort` evaluations each."""
         if self.now + len(data) > self.capacity:
             raise ValueError("The solver is full.")
         place, block = self._problem.place, self.statistics.block
@@ -77,12 +88,26 @@ class Solver:
             alone, flagged = self._objective.alone(steps[begun - first :])
             self._flagged[begun : begun + len(piece)] = flagged
             while self.now < begun + len(piece):
-                table = self.statistics.table
-                self._advance(table, self._work, self._forest, self._problem, steps, alone, first)
+                run = self._advance.given(piece.z.size / _WORTH_COMPILING)
+                if self._functional:
+                    run(self._starts, self._problem, steps.ravel(), alone, first)
+                else:
+                    run(
+                        self.statistics.table,
+                        self._work,
+                        self._starts,
+                        self._problem,
+                        steps,
+                        alone,
+                        first,
+                    )
                 if place["failed"] != NONE:
                     shift = piece.start - begun
                     raise self._failure(place["failed"] + shift, self.now + shift)
+                if self.evaluations > effort * (self.now + _GRACE):
+                    return False
             self._behind = steps[self._needed() - first :]
+        return True
 
     def optimum(self, first: int = 0, last: int | None = None) -> tuple[Array, Array, Array]:
         """Return the starts and stops of spans, and the points, from `last` back to `first`."""
@@ -95,6 +120,19 @@ class Solver:
         edges = np.array(found[::-1], dtype=np.int64)
         points = np.flatnonzero(self._flagged[first:last]) + first
         return edges[::2], edges[1::2], points[edges.searchsorted(points, "right") % 2 == 0]
+
+    def _planted(self, columns: int, longest: int) -> Forest:
+        """Return a forest whose frontier is on the first start, and make its scratch space."""
+        objective, self._work = self._objective, None
+        if columns > 1:
+            self._work = np.tile(objective.weighed(np.ones(columns)), (4, 1))
+        forest = new_forest(self.capacity, columns, self.statistics.width, objective.penalties)
+        if self._problem.entry[0] < np.inf:
+            i = forest.roots[0] = forest.counts["used"]
+            forest.nodes[i], forest.floors[i] = (0, longest, NONE, NONE), self._problem.entry[0]
+            forest.spans["count"][i] = 0
+            forest.counts["roots"], forest.counts["used"] = 1, i + 1
+        return forest
 
     def _needed(self) -> int:
         return self._problem.place["frontier"]
@@ -109,8 +147,14 @@ class Solver:
 def solve(objective: Objective, data: Residuals, entry: Array | None = None) -> Solver:
     """Return a solver that has taken in all of `data`."""
     _check_size(objective, len(data))
-    solver = Solver(objective, data, len(data), entry)
-    solver.extend(data)
+    ways = [(False, math.inf)]
+    if entry is None and len(data.columns) == 1 and envelope.suits(objective):
+        # The forest is the quicker, except on a noisy drift, where many starts nearly win.
+        ways[:0] = [(False, _FOREST_EFFORT), (True, _ENVELOPE_EFFORT)]
+    for functional, effort in ways:
+        solver = Solver(objective, data, len(data), entry, functional)
+        if solver.extend(data, effort):
+            break
     return solver
 
 

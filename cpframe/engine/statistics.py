@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpframe.compiler.kernels import compiled
+from cpframe.compiler.deferring import Deferred
 from cpframe.data.arrays import Array
 from cpframe.data.residuals import Residuals
 from cpframe.engine.spans import fold, span_dtype
@@ -12,6 +12,7 @@ from cpframe.interfaces.cost import Cost
 from cpframe.messages.errors import DataError, SettingsError
 
 _BLOCK = 2**17  # statistics prepared at a time, few enough to stay in the processor's cache
+_WORTH_COMPILING = 100_000  # values that Python merges in about the time that compiling takes
 
 
 class Statistics:
@@ -26,7 +27,7 @@ class Statistics:
     """
 
     def __init__(self, cost: Cost, sample: Residuals) -> None:
-        self._cost, self._fold = cost, compiled(fold, cost, allocates=False)
+        self._cost, self._fold = cost, Deferred(fold, cost)
         columns, given = len(sample.columns), len(self._of_rows(sample[:1]))
         self.width = 1 if cost.slices else given
         self.table = np.empty((columns, 0, given)) if cost.slices else np.empty(0)
@@ -56,14 +57,18 @@ class Statistics:
             a, b = np.searchsorted(edges, first, "right") - 1, np.searchsorted(edges, last)
             within = np.clip(edges[a : b + 1], first, last) - first
             steps = self.steps(data[first:last])
-            self._fold(self.table, steps, within.astype(np.int64), spans[a:b], costs[a:b])
+            self._fold.given(steps.size / _WORTH_COMPILING)(
+                self.table, steps, within.astype(np.int64), spans[a:b], costs[a:b]
+            )
         return spans, costs
 
     def merge(self, parts: Array, edges: Array) -> tuple[Array, Array]:
         """Merge the parts between consecutive `edges`; return the spans and their costs."""
         spans = np.zeros((len(edges) - 1, parts.shape[1]), parts.dtype)
         costs = np.empty(spans.shape)
-        self._fold(self.table, parts, np.array(edges, dtype=np.int64), spans, costs)
+        self._fold.given(parts.size / _WORTH_COMPILING)(
+            self.table, parts, np.array(edges, dtype=np.int64), spans, costs
+        )
         return spans, costs
 
     def _of_rows(self, data: Residuals) -> list[Array | float]:

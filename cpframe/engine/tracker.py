@@ -112,7 +112,7 @@ class _Online(Solver):
 
     def meeting_point(self) -> int:
         """Return the latest position that the optimum passes through, whatever comes next."""
-        state = self._work, self._forest, self._problem, self._behind, self._marks
+        state = self._work, self._starts, self._problem, self._behind, self._marks
         return self._meet(self.statistics.table, *state, self.settled)
 
     def on_best_path(self, lag: int) -> int:

@@ -85,6 +85,15 @@ class Cost(Part):
         for i in range(len(totals)):
             totals[i] += later[i]
 
+    def narrow(self, totals: Array, level: float, low: float, high: float) -> tuple[float, float]:
+        """Return the part of `low` to `high` in which the span costs at most `level`; optional.
+
+        A cost that fits one parameter θ can write this, if a span's cost at a given θ is the sum
+        of its values' costs, and has one minimum. Ends may be infinite, and an empty part has
+        `low` above `high`. It is compiled. The search then stays linear on a noisy drift.
+        """
+        raise NotImplementedError
+
     def baseline(self, data: Residuals) -> Array:
         """Return the cost of each value under the background. The default is z²."""
         return data.z**2

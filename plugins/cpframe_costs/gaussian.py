@@ -11,6 +11,7 @@ import numpy as np
 
 import cpframe as cp
 from cpframe import fields
+from cpframe_costs.convex import exponential_range
 from cpframe_costs.floor import fit_floor, floor_of, variance_cost
 
 WEIGHT, SHIFT, SQUARES, COUNT, FLOOR = range(5)
@@ -68,6 +69,17 @@ class Mean(cp.Cost):
     def evaluate(self, totals: cp.Array) -> float:
         return totals[SQUARES]
 
+    def narrow(
+        self, totals: cp.Array, level: float, low: float, high: float
+    ) -> tuple[float, float]:
+        room, shift, weight = level - totals[SQUARES], totals[SHIFT], totals[WEIGHT]
+        if room < 0:
+            return 1.0, 0.0
+        if weight == 0 or weight * max(shift - low, high - shift) ** 2 <= room:
+            return low, high
+        reach = math.sqrt(room / weight)
+        return max(low, shift - reach), min(high, shift + reach)
+
     def estimate(self, span: cp.Residuals) -> cp.Estimate:
         return _level(span)[0]
 
@@ -109,6 +121,12 @@ class Variance(Floored):
 
     def evaluate(self, totals: cp.Array) -> float:
         return variance_cost(totals[0], totals[1], totals[2])
+
+    def narrow(
+        self, totals: cp.Array, level: float, low: float, high: float
+    ) -> tuple[float, float]:
+        count, squares, floor = totals  # θ is the logarithm of the precision.
+        return exponential_range(squares, count, level, low, min(high, -math.log(floor)))
 
     def estimate(self, span: cp.Residuals) -> cp.Estimate:
         return with_spread(cp.Estimate({}, {}, span.expected[:, 0]), span, span.z)

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 import cpframe as cp
+from cpframe_costs.convex import exponential_range
 
 
 @attrs.frozen
@@ -29,6 +30,12 @@ class Poisson(cp.Cost):
         count, rate, deviance = totals
         saving = 2 * (count * math.log(count / rate) - (count - rate)) if count > 0 else 2 * rate
         return max(deviance - saving, 0.0)
+
+    def narrow(
+        self, totals: cp.Array, level: float, low: float, high: float
+    ) -> tuple[float, float]:
+        count, rate, deviance = totals  # θ is the logarithm of the multiplier.
+        return exponential_range(rate, count, (level - deviance) / 2 + rate, low, high)
 
     def estimate(self, span: cp.Residuals) -> cp.Estimate:
         return fitted_rate(span)

@@ -199,3 +199,18 @@ def test_a_read_only_cache_is_used(tmp_path):
     guard = "import cpframe.compiler.cache as c; c._store = None\n"
     tmp_path.chmod(0o555)
     assert run(guard + SCRIPT, CPFRAME_CACHE_DIR=str(tmp_path)) == (["41", "False"], "")
+
+
+SMALL = """
+import logging, numpy as np, cpframe as cp
+logging.basicConfig(level=logging.INFO)
+x = np.random.default_rng(0).normal(size=7000) + 3 * (abs(np.arange(7000) - 150) < 20)
+fields = {"cost": "mean", "background": "known", "penalty": 30}
+print(*cp.detect(x, **fields).events[["start", "stop", "score"]].to_numpy().round(6).ravel())
+"""
+
+
+def test_small_work_runs_as_python_until_it_has_paid_for_compiling(tmp_path):
+    runs = [run(SMALL, CPFRAME_CACHE_DIR=str(tmp_path)) for _ in range(3)]
+    assert ["Compiling" in errors for _, errors in runs] == [False, False, True]
+    assert runs[0][0] == runs[2][0] != []
