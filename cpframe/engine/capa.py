@@ -1,6 +1,7 @@
 """CAPA: collective and point anomalies."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Self, cast
 
 import attrs
@@ -9,6 +10,7 @@ import numpy as np
 from cpframe import fields
 from cpframe.data.arrays import Array
 from cpframe.data.clock import Clock
+from cpframe.data.details import Details
 from cpframe.data.events import Event, describe
 from cpframe.data.observations import OPENING, Observations
 from cpframe.data.residuals import Residuals
@@ -104,24 +106,7 @@ class CAPA(Penalised):
             events = list(worded(self._cost, residuals, found))
         else:
             events, distances = self._review.apply(self, data, residuals, found)
-        expected, scale, lower, upper = (
-            residuals.expected,
-            residuals.scale,
-            residuals.lower,
-            residuals.upper,
-        )
-        if lower is None or upper is None:
-            lower, upper = expected - 3 * scale, expected + 3 * scale
-        curves = {"expected": expected, "scale": scale, "lower": lower, "upper": upper}
-        if residuals.values is not data.values and not np.array_equal(
-            residuals.values, data.values, equal_nan=True
-        ):
-            curves["values"] = residuals.values
-        one = len(data.columns) == 1
-        details = {key: np.array(v[:, 0] if one else v) for key, v in curves.items()}
-        return events, details | (
-            {"scores": step_scores(residuals, distances)} if data.offsets is None else {}
-        )
+        return events, _details(data, residuals, distances)
 
     def extras(self, data: Observations) -> Mapping[str, type]:
         names, columns = parameter_names(self._cost, data), data.columns
@@ -209,3 +194,21 @@ class CAPA(Penalised):
     def _find(self, data: Residuals, penalty: Any) -> Findings:
         objective = self._objective(data, penalty)
         return scored(objective, data, *solve(objective, data).optimum())
+
+
+def _details(data: Observations, residuals: Residuals, distances: Array | None) -> Details:
+    curves = {
+        key: partial(_curve, residuals, key) for key in ("expected", "scale", "lower", "upper")
+    }
+    read = residuals.values
+    if read is not data.values and not np.array_equal(read, data.values, equal_nan=True):
+        curves["values"] = partial(_curve, residuals, "values")  # such as a counter's rates
+    if data.offsets is None:
+        curves["scores"] = partial(step_scores, residuals, distances)
+    return Details(curves)
+
+
+def _curve(residuals: Residuals, name: str) -> Array:
+    if (curve := getattr(residuals, name)) is None:
+        curve = residuals.expected + (3 if name == "upper" else -3) * residuals.scale
+    return np.array(curve[:, 0] if len(residuals.columns) == 1 else curve)

@@ -67,7 +67,8 @@ def listed(texts: Mapping[int, str], columns: Sequence[Hashable]) -> str:
 
 def size(values: Array, expected: Array) -> tuple[float, float]:
     """Return how far some values are from what was expected, on average; and what that was."""
+    if len(values) and not np.isnan(total := values.sum()):
+        normal = float(expected.mean())
+        return float(total / len(values)) - normal, normal
     seen = ~np.isnan(values)
-    if not seen.any():
-        return 0.0, 0.0
-    return float((values - expected)[seen].mean()), float(expected[seen].mean())
+    return size(values[seen], expected[seen]) if seen.any() and not seen.all() else (0.0, 0.0)

@@ -1,6 +1,7 @@
 """PELT: change points."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import pairwise
 from typing import Any, Self, cast
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from cpframe import fields
 from cpframe.data.arrays import Array
+from cpframe.data.details import Details
 from cpframe.data.events import Event
 from cpframe.data.observations import Observations
 from cpframe.data.residuals import Residuals
@@ -64,7 +66,8 @@ class PELT(Penalised):
         fits = list(self._segments(residuals, edges, fitted))
         events = list(_changes(found, fits, residuals, edges))
         details = {"fitted": fitted[:, 0] if len(data.columns) == 1 else fitted}
-        return events, details | ({"scores": _evidence(residuals)} if data.offsets is None else {})
+        scores = {"scores": partial(_evidence, residuals.z)} if data.offsets is None else {}
+        return events, Details({**details, **scores})
 
     def extras(self, data: Observations) -> Mapping[str, type]:
         names = [
@@ -187,12 +190,12 @@ def _shift(data: Residuals, edges: Array, column: int) -> tuple[float, float]:
     return after[0] - before[0], sum(before)
 
 
-def _evidence(data: Residuals) -> Array:
+def _evidence(z: Array) -> Array:
     """Return for each step the evidence that the mean differs between its two sides."""
-    totals, found = np.vstack([0 * data.z[:1], data.z.clip(-1e6, 1e6)]), np.zeros(len(data))
-    totals, steps = np.nan_to_num(totals).cumsum(axis=0), np.arange(len(data))
+    totals, found = np.vstack([0 * z[:1], z.clip(-1e6, 1e6)]), np.zeros(len(z))
+    totals, steps = np.nan_to_num(totals).cumsum(axis=0), np.arange(len(z))
     for width in (4, 16, 64, 256):
-        first, last = np.maximum(steps - width, 0), np.minimum(steps + width, len(data))
+        first, last = np.maximum(steps - width, 0), np.minimum(steps + width, len(z))
         left, right = np.maximum(steps - first, 1)[:, None], (last - steps)[:, None]
         gap = (totals[last] - totals[:-1]) / right - (totals[:-1] - totals[first]) / left
         found[1:] += (gap**2 * left * right / (left + right)).sum(axis=1)[1:]
