@@ -110,6 +110,10 @@ def _choose_reading(
     asked = None if setup.given.reading == "rate" else setup.given.reading
     additive = setup.given.scale is not None or (rows.covariates.size and setup.purpose.changes)
     options = readings.curves(rows.values, grid, asked or ("as_is" if additive else None))
+    if setup.purpose.changes and len(options) > 1:
+        # The search fits the trend, so a curve must earn its place by evening out the noise.
+        plain = readings.roughness(options[0], rows)
+        options = [r for r in options if readings.roughness(r, rows) <= plain]
     read = [
         (
             r,

@@ -45,7 +45,7 @@ def centre_and_scale(values: cp.Array) -> tuple[float, float]:
         bulk = ordered[low:high]
         if len(bulk) < half or bulk[0] == bulk[-1]:
             break
-        centre, scale = float(bulk.mean()), float(bulk.std(ddof=1)) / _kept_spread(_TIGHT)
+        centre, scale = float(bulk.mean()), _deviation(bulk) / _kept_spread(_TIGHT)
     return centre, scale
 
 
@@ -94,6 +94,12 @@ def regress(design: cp.Array, values: cp.Array, margin: float = 0.0) -> tuple[cp
 def exact_mean(values: cp.Array) -> float:
     """Return the mean, so that equal values leave no rounding error to pass for noise."""
     return values[0] + (values - values[0]).mean()
+
+
+def _deviation(values: cp.Array) -> float:
+    """Return the standard deviation of values whose squares may overflow or vanish."""
+    unit = float(abs(values).max()) or 1.0
+    return unit * float((values / unit).std(ddof=1))
 
 
 def exact_zeros(residuals: cp.Array, values: cp.Array) -> cp.Array:

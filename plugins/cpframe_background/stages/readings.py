@@ -112,3 +112,15 @@ def curves(values: cp.Array, grid: float, asked: str | None) -> list[Reading]:
         return [Reading()]
     # Counts have a variance that grows with their mean, which their square root evens out.
     return [Reading(), *[log] * bool(middle > 0), *[root] * bool(grid and middle < 1e4 * grid)]
+
+
+def roughness(reading: Reading, rows: Rows) -> float:
+    """Return −log likelihood a value, with Laplace noise about the line through its neighbours."""
+    read, gaps = reading.forward(rows.values), np.diff(rows.time).clip(1e-9)
+    if len(read) < 3:
+        return 0.0
+    errors = abs(
+        read[1:-1] - read[:-2] - (read[2:] - read[:-2]) * gaps[:-1] / (gaps[:-1] + gaps[1:])
+    )
+    usual = np.minimum(errors, quantiles(errors, 0.98)[0])  # Steps and spikes are no noise.
+    return float(np.log(usual.mean() + 1e-300) - np.mean(reading.log_slopes(rows.values)))
