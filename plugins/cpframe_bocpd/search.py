@@ -107,7 +107,7 @@ class BOCPD(cp.SizedSearch):
     def learn(self, data: cp.Observations) -> Self:
         self._check_form(data)
         outliers = _OUTLIERS * (self.upm is None) if self.outliers is None else self.outliers
-        background = choose_background(self.background, data, automatic=False)
+        background = choose_background(self.background, data, automatic=self.upm is None)
         hazard, data = self.hazard.fit(data), background.adjusted(data) if background else data
         search = attrs.evolve(self, hazard=hazard, outliers=outliers, background=background)
         upms: tuple[cp.UPM, ...]

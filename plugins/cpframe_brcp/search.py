@@ -156,7 +156,16 @@ class BRCP(cp.SizedSearch):
         return lines + self.hazard.assumptions()
 
     def _fitted_background(self, data: cp.Observations) -> cp.Background | None:
-        return self.background and self.background.fit(data, cp.Purpose(changes=True))
+        """Return the given background fitted, or else `auto` if it is allowed and has an effect."""
+        purpose = cp.Purpose(changes=True)
+        if self.background is not None:
+            return self.background.fit(data, purpose)
+        designed = data.covariate_names or any(b.polynomial_degree is None for b in self.basis)
+        if designed or data.offsets is not None or self.correlation is not None:
+            return None
+        auto = cp.create("background", "auto").fit(data, purpose)
+        idle = np.array_equal(auto.adjusted(data).values, data.values, equal_nan=True)
+        return None if idle else auto
 
     def _adjusted(self, data: cp.Observations) -> cp.Observations:
         return self.background.adjusted(data) if self.background else data

@@ -62,7 +62,15 @@ class HybridModel(cp.SizedSearch):
         """Return the shifts and the curves of adjusted data."""
 
     def _fitted_background(self, data: cp.Observations) -> cp.Background | None:
-        return self.background and self.background.fit(data, cp.Purpose(changes=True))
+        """Return the given background fitted, or else `auto` if it is allowed and has an effect."""
+        purpose = cp.Purpose(changes=True)
+        if self.background is not None:
+            return self.background.fit(data, purpose)
+        if {self.smoothness, self.sparsity, self.autocorrelation, self.period} != {None}:
+            return None
+        auto = cp.create("background", "auto").fit(data, purpose)
+        idle = np.array_equal(auto.adjusted(data).values, data.values, equal_nan=True)
+        return None if idle else auto
 
     def _adjusted(self, data: cp.Observations) -> cp.Observations:
         return self.background.adjusted(data) if self.background else data
