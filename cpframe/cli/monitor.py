@@ -24,6 +24,7 @@ from cpframe.streaming.roster_file import RosterFile
 from cpframe.streaming.state import clear_drafts
 
 _FOLLOW = "Wait for more rows, through rotation and truncation, and report silence."
+_SET = "Set a field: sensitivity=2, patience=500. Repeatable."
 _FLUSH = "With --state: at the end of the input, close the events that are open."
 _TAKEN = (*COLUMNS, "id", "status")
 # A batch costs about as much for each series whatever its length, so many series get long ones.
@@ -39,7 +40,7 @@ def monitor(
     state: options.State = None,
     follow: Annotated[bool, option("--follow -f", None, _FOLLOW)] = False,
     flush: Annotated[bool, option("--flush", None, _FLUSH)] = False,
-    settings: options.Settings = None,
+    settings: Annotated[list[str] | None, option("--set", "FIELD=VALUE", _SET)] = None,
     direction: options.Direction = None,
     min_size: options.MinSize = None,
     spec: options.Spec = None,
