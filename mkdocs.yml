@@ -1,6 +1,10 @@
 site_name: cpframe
 theme: readthedocs
 markdown_extensions: [tables, pymdownx.superfences]
+hooks: [docs/examples.py]
+exclude_docs: |
+  *.py
+  __pycache__/
 plugins:
   - search
   - mkdocstrings:
@@ -15,6 +19,9 @@ plugins:
             heading_level: 3
 nav:
   - Getting started: index.md
+  - gallery.md
+  - recipes.md
+  - report.md
   - Which detector: choosing.md
   - Composing from parts: composing.md
   - Tuning: tuning.md
@@ -27,6 +34,7 @@ nav:
       - methods/bocpd.md
       - methods/hybrid.md
   - streaming.md
+  - deployment.md
   - fleets.md
   - sktime.md
   - command-line.md
