@@ -33,14 +33,16 @@ nav:
       - methods/brcp.md
       - methods/bocpd.md
       - methods/hybrid.md
-  - streaming.md
-  - deployment.md
-  - fleets.md
-  - sktime.md
-  - command-line.md
-  - file-formats.md
-  - plugins.md
-  - architecture.md
-  - benchmarks.md
-  - api.md
-  - compatibility.md
+  - At work:
+      - streaming.md
+      - deployment.md
+      - fleets.md
+      - sktime.md
+      - command-line.md
+      - file-formats.md
+  - Reference:
+      - plugins.md
+      - architecture.md
+      - benchmarks.md
+      - api.md
+      - compatibility.md
