@@ -1,5 +1,8 @@
 """One fault is one event: joining the pieces into which an exact optimum can cut it."""
 
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +13,9 @@ from cpframe.engine.objective import Findings
 
 _TOUCHING = 3  # steps between two pieces, that are too few to call a return to normal
 _BRIDGE = 0.35  # A gap is part of the fault if this share of the departure goes on through it.
+_FAINT = 0.15  # standard deviations, below which that share cannot be told from nothing
+_FURTHEST = 5  # The gap between two pieces is at most this many times the longer.
+_PLAIN, _PADDING = 5.0, 2.5  # standard deviations: of a plain fault, and of the steps beside it
 _REPEATS = 0.5  # Where more of the steps repeat the last value, a long run is no stuck sensor.
 
 
@@ -25,14 +31,26 @@ class Episode(NamedTuple):
 
 def episodes(found: Findings, data: Residuals, shortest: int) -> list[Episode]:
     """Return the events of an optimum, with the pieces of each fault joined."""
-    joined: list[Episode] = []
+    pieces: list[Episode] = []
     for start, stop, score, _, affected in zip(*found[:5], strict=True):
         piece = Episode(int(start), int(stop), float(score), affected)
-        piece = _trimmed(piece, data) if stop - start == shortest else piece
-        while joined and _is_one_fault(joined[-1], piece, data):
-            piece = united(joined.pop(), piece)
+        pieces.append(_trimmed(piece, data) if stop - start == shortest else piece)
+    return _joined(_joined(pieces, _touching), partial(_one_fault, data=data))
+
+
+def _joined(pieces: list[Episode], join: Callable[..., Episode | None]) -> list[Episode]:
+    joined: list[Episode] = []
+    for piece in pieces:
+        while joined and (whole := join(joined[-1], piece)):
+            piece = whole
+            joined.pop()
         joined.append(piece)
     return joined
+
+
+def _touching(first: Episode, second: Episode) -> Episode | None:
+    longer = max(first.stop - first.start, second.stop - second.start)
+    return united(first, second) if second.start - first.stop <= min(_TOUCHING, longer) else None
 
 
 def united(one: Episode, other: Episode) -> Episode:
@@ -44,38 +62,32 @@ def united(one: Episode, other: Episode) -> Episode:
 def _trimmed(piece: Episode, data: Residuals) -> Episode:
     """Drop the ordinary steps with which a short fault was padded to the least length."""
     sizes = np.nan_to_num(abs(data.z[piece.start : piece.stop, piece.affected])).max(axis=1)
-    if sizes.max() < 5:
+    if sizes.max() < _PLAIN:
         return piece
-    odd = np.flatnonzero(sizes > 2.5)
+    odd = np.flatnonzero(sizes > _PADDING)
     return piece._replace(start=piece.start + int(odd[0]), stop=piece.start + int(odd[-1]) + 1)
 
 
-def _is_one_fault(first: Episode, second: Episode, data: Residuals) -> bool:
-    gap, lengths = second.start - first.stop, [one.stop - one.start for one in (first, second)]
-    if gap <= min(_TOUCHING, max(lengths)):
-        return True
-    if (
-        gap > 5 * max(lengths)
-        or not (shared := np.flatnonzero(first.affected & second.affected)).size
-    ):
-        return False
-    j, spans = (
-        shared[0],
-        (
-            slice(first.start, first.stop),
-            slice(first.stop, second.start),
-            slice(second.start, second.stop),
-        ),
-    )
+def _one_fault(first: Episode, second: Episode, data: Residuals) -> Episode | None:
+    """Return the episode of which both are pieces, if there is one."""
+    gap, whole = second.start - first.stop, united(first, second)
+    longer = max(first.stop - first.start, second.stop - second.start)
+    if _touching(first, second):
+        return whole
+    shared = np.flatnonzero(first.affected & second.affected)
+    if gap > _FURTHEST * longer or not shared.size:
+        return None
+    j, edges = shared[0], (first.start, first.stop, second.start, second.stop)
+    spans = [slice(*pair) for pair in pairwise(edges)]
     before, between, after = (_median(data.z[span, j]) for span in spans)
     if before * after > 0:  # It goes on, more faintly.
-        least = min(abs(before), abs(after))
-        return gap <= 2 * max(lengths) and between * np.sign(before) > _BRIDGE * least > 0.15
+        least = _BRIDGE * min(abs(before), abs(after))
+        return whole if gap <= 2 * longer and between * np.sign(before) > least > _FAINT else None
     # The model has taken the first as a new level, and the second is the way back from that.
-    departure, between, after = (
-        _median(data.values[span, j] - data.expected[first.start, j]) for span in spans
-    )
-    return between * np.sign(departure) > abs(departure) / 2 > abs(after)
+    usual = data.expected[first.start, j]
+    departure, between, after = (_median(data.values[span, j] - usual) for span in spans)
+    returns = between * np.sign(departure) > abs(departure) / 2 > abs(after)
+    return whole._replace(stop=second.start) if returns else None
 
 
 def _median(values: Array) -> float:
@@ -106,12 +118,9 @@ def stuck(data: Residuals, limits: tuple[int, ...], penalty: float) -> list[Epis
     found = []
     for j, limit in enumerate(limits):
         starts, lengths = _runs(data.values[:, j])
-        for i in (
-            np.flatnonzero((lengths >= limit) & (data.values[starts, j] != 0)) if limit else ()
-        ):
-            span, affected = (
-                (int(starts[i]), int(starts[i] + lengths[i])),
-                np.arange(len(limits)) == j,
-            )
+        long = (lengths >= limit) & (data.values[starts, j] != 0) & (limit > 0)
+        for i in np.flatnonzero(long):
+            span = int(starts[i]), int(starts[i] + lengths[i])
+            affected = np.arange(len(limits)) == j
             found.append(Episode(*span, penalty * lengths[i] / limit, affected, "stuck"))
     return found

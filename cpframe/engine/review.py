@@ -28,6 +28,7 @@ from cpframe.messages.errors import SettingsError
 from cpframe.registry.creation import create
 
 _LASTING = 0.15  # of the series
+_SUPPORT = 0.4  # the share of the threshold for precedents that a doubted forecast's event needs
 
 
 class Reviewed(NamedTuple):
@@ -72,7 +73,7 @@ class Review:
                 precedents = create("background", "precedents")
                 precedents = precedents.fit(data.with_values(residuals.values), Purpose())
                 review = attrs.evolve(review, precedents=precedents)
-                level = review._distances(data, residuals, keep=True).mean(axis=1)
+                level = review._distances(data, residuals, keep=True)
                 keenness = math.sqrt(doubt * recipe.penalty.sensitivity)
                 threshold = strangeness.distance_threshold(level) / keenness
                 review = attrs.evolve(review, threshold=threshold)
@@ -90,7 +91,13 @@ class Review:
             spans += [piece._replace(view="companions") for piece in pieces]
         if self.precedents is not None:
             level = self._distances(data, residuals)
+            # A forecast that is in doubt is not believed about what has close precedents.
+            least = _SUPPORT * self.threshold * np.mean(search.background.doubt)
+            mean = level.mean(axis=1)
             spans = [_onset(span, len(data)) for span in spans]
+            spans = [
+                s for s in spans if s.view == "companions" or mean[s.start : s.stop].max() > least
+            ]
             spans += strangeness.peaks(level, residuals, self.threshold, self.penalty)
         spans = _distinct(spans + stuck(residuals, self.stuck, self.penalty))
         return Reviewed(list(_worded(spans, views, search.cost)), level)

@@ -14,55 +14,59 @@ from cpframe.data.residuals import Residuals
 from cpframe.engine.episodes import Episode
 
 _WIDTHS = (1, 9, 33)  # steps over which a departure is measured
-_EDGE = 0.8  # A peak's stretch ends where it falls below this share of the threshold.
-_MOST_GAP = 128  # Peaks that one window can hold together are one.
+_LONG = 150  # values, of all columns together, over which faint evidence adds up
+_EDGE = 0.75  # A peak's stretch ends where it falls below this share of the threshold.
+_MOST_GAP = 256  # Peaks that one window can hold together are one.
 _FAR_OUT, _FLANK = 1.5, 12  # times the 99th centile of departures; and a peak over its flanks
+_CORE = 0.4  # Among several columns, an event is where the score reaches this share of its peak.
+_REACH = 50_000  # steps on either side, in which the nearest normal stretch is sought
 _PRECEDENT, _DEPARTURE = 0.22, 0.5  # weights in a ranking, beside 1 for the residuals
 # A distance stands out if it passes _FLOOR + _MARGIN × the upper quartile of the peaks in _PEAKS
-# blocks. That is for _STEPS steps. Labelled series set these.
-_PEAKS, _FLOOR, _MARGIN, _STEPS = 12, 7.5, 0.6, 4000
+# blocks. That is for _STEPS steps. A mean over columns is steadier, by the power _POOLED of their
+# number. Labelled series set these.
+_PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 20, 7.5, 0.75, 4000, 0.11
 
 
 def distance_threshold(distances: Array) -> float:
-    """Return the level above which a distance, which has no theory, stands out."""
-    size = len(distances) / _STEPS
-    blocks = max(int(_PEAKS * size**0.25), 1)
-    tops = np.maximum.reduceat(distances, np.arange(blocks) * len(distances) // blocks)
-    return _FLOOR * math.sqrt(min(size, 1)) + _MARGIN * max(np.sort(tops)[-1 - blocks // 4], 0)
+    """Return the level above which the columns' mean distance, which has no theory, stands out."""
+    (steps, columns), level = distances.shape, distances.mean(axis=1)
+    blocks = min(max(int(_PEAKS * (steps / _STEPS) ** 0.25), 1), steps)
+    tops = np.sort(np.maximum.reduceat(level, np.arange(blocks) * steps // blocks))
+    floor = _FLOOR * math.sqrt(min(steps / _STEPS, 1))
+    return (floor + _MARGIN * max(tops[-1 - blocks // 4], 0)) / columns**_POOLED
 
 
 def peaks(distances: Array, data: Residuals, threshold: float, penalty: float) -> list[Episode]:
     """Return the stretches whose distances from precedents, over all columns, pass a threshold."""
     level, found = distances.mean(axis=1), []
-    edges = np.flatnonzero(np.diff(level > _EDGE * threshold, prepend=False, append=False))
-    if not len(edges):
+    if not level.max() > threshold:
         return []
+    edges = np.flatnonzero(np.diff(level > _EDGE * threshold, prepend=False, append=False))
     apart = edges[2::2] - edges[1:-1:2] > min(1.5 * math.sqrt(len(level)), _MOST_GAP)
+    starts, stops = edges[::2][np.r_[True, apart]], edges[1::2][np.r_[apart, True]]
     away = np.nan_to_num(abs(data.values - data.expected))
     usual, rare = np.quantile(away[:: len(away) // 20_000 + 1], [0.9, 0.99], axis=0)
-    for start, stop in zip(
-        edges[::2][np.r_[True, apart]], edges[1::2][np.r_[apart, True]], strict=True
-    ):
+    sharp = _sharp_scores(data, distances) if len(data.columns) > 1 else None
+    for start, stop in zip(starts, stops, strict=True):
         if (peak := level[start:stop].max()) <= threshold:
             continue
         highest, largest = distances[start:stop].max(axis=0), away[start:stop].max(axis=0)
-        affected, view = highest >= highest.max() / 2, "shape"
-        if (largest > _FAR_OUT * rare)[highest.argmax()]:  # The values themselves say where it is.
-            far = away[start:stop] >= np.maximum(largest / _FLANK, 1.5 * usual)
-            steps = np.flatnonzero(far[:, affected].any(axis=1))
-            start, stop, view = start + steps[0], start + steps[-1] + 1, "distance"
-        found.append(
-            Episode(int(start), int(stop), penalty * (peak / threshold) ** 2, affected, view)
-        )
+        affected, j = highest >= highest.max() / 2, highest.argmax()
+        view = "distance" if largest[j] > _FAR_OUT * rare[j] else "shape"
+        if sharp is not None:
+            core = sharp[start:stop] >= min(_CORE * (top := sharp[start:stop].max()), top)
+        else:  # If the values are far out, they say where it is.
+            core = away[start:stop, j] >= max(largest[j] / _FLANK, _FAR_OUT * usual[j])
+            core |= view == "shape"
+        first, last = (start + np.flatnonzero(core)[[0, -1]]).tolist()
+        found.append(Episode(first, last + 1, penalty * (peak / threshold) ** 2, affected, view))
     return found
 
 
 def nearest_normal(values: Array, episode: Episode, abnormal: Array) -> int | None:
     """Return where the stretch starts that is most like the episode, and touches no event."""
-    length, reach = (
-        episode.stop - episode.start,
-        slice(max(episode.start - 50_000, 0), episode.stop + 50_000),
-    )
+    length = episode.stop - episode.start
+    reach = slice(max(episode.start - _REACH, 0), episode.stop + _REACH)
     centre = np.nanmedian(values[reach])
     around, own = (
         np.nan_to_num(v - centre).clip(-1e100, 1e100)
@@ -80,6 +84,12 @@ def nearest_normal(values: Array, episode: Episode, abnormal: Array) -> int | No
 
 def step_scores(data: Residuals, distances: Array | None) -> Array:
     """Rank the steps: by residuals, by departures, and by any distances from precedents."""
+    scores, width = _sharp_scores(data, distances), _LONG // len(data.columns) | 1
+    totals = np.r_[0, np.pad(scores, width // 2, "symmetric").cumsum()]
+    return scores + (totals[width:] - totals[:-width]) / width
+
+
+def _sharp_scores(data: Residuals, distances: Array | None) -> Array:
     scores = _unusual(data.z) + _DEPARTURE * _unusual(data.values - data.expected)
     return scores if distances is None else scores + _PRECEDENT * distances.mean(axis=1)
 

@@ -8,6 +8,7 @@ from cpframe_background.bic import BIC
 from cpframe_background.calibrated import Calibrated
 from cpframe_background.companions import Companions
 from cpframe_background.known import Known
+from cpframe_background.model import Model
 from cpframe_background.robust import Robust
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "Companions",
     "Fourier",
     "Known",
+    "Model",
     "Polynomial",
     "Robust",
 ]
@@ -25,4 +27,5 @@ __all__ = [
 
 @cp.hookimpl
 def cpframe_parts() -> list[type[cp.Part]]:
-    return [Known, Robust, Auto, Companions, BIC, AutoPenalty, Calibrated, Fourier, Polynomial]
+    backgrounds: list[type[cp.Part]] = [Known, Robust, Auto, Companions, Model]
+    return [*backgrounds, BIC, AutoPenalty, Calibrated, Fourier, Polynomial]

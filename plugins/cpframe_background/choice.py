@@ -1,6 +1,6 @@
 """Choosing one column's stages, in order, each by the score with the earlier ones settled.
 
-    counter → atom → reading → seasons → level and memory → spread → distribution
+    counter or held → atom → reading → seasons → level and memory → spread → distribution
 
 Where a stage's candidates change all that follows, the later stages are chosen for each of them.
 """
@@ -21,7 +21,10 @@ from cpframe_background.stages import atoms, readings, seasons
 from cpframe_background.stages.drift import Drift, fit_drift
 from cpframe_background.stages.readings import Reading
 
-_LEEWAY = 0.04  # in log probability for each value
+_LEEWAY = 0.04  # in log probability for each value: what the later stages could make up
+_SIMPLER = 2  # parameters, by which the plainer of two near equals is preferred
+_UNDONE = -0.25  # a correlation of neighbouring moves, below which noise is most of them
+_UNBENT = 0.98  # With this share of the rows outside faults, those cannot bend the seasons.
 
 
 class Setup(NamedTuple):
@@ -58,14 +61,23 @@ def _choose_counter(rows: Rows, setup: Setup) -> Candidate:
     resets = readings.resets(rows.values) if asked is None and setup.given.scale is None else None
     # Without a reset, a counter is a trend, which a search for changes can fit for itself.
     if asked != "rate" and (resets is None or (setup.purpose.changes and not resets)):
-        return _choose_atom(rows, setup)
+        return _choose_held(rows, setup)
     rates = _seen(rows._replace(values=readings.rates(rows)))
     if not len(rates.values):
         return _choose_atom(rows, setup)
     best = _choose_atom(rates, setup)
     best = best.changed(0, reading=attrs.evolve(best.column.reading, rate=True))
     # The rises of a line plus noise undo one another, and those of a counter do not.
-    return best if asked or resets or lag_one(rates.values) > -0.25 else _choose_atom(rows, setup)
+    return best if asked or resets or lag_one(rates.values) > _UNDONE else _choose_atom(rows, setup)
+
+
+def _choose_held(rows: Rows, setup: Setup) -> Candidate:
+    """Leave out the repeats of a reading that is held: they say nothing new."""
+    free = setup.given.reading is None and setup.given.scale is None
+    if not (free and setup.purpose == cp.Purpose() and readings.is_held(rows.values)):
+        return _choose_atom(rows, setup)
+    best = _choose_atom(rows.take(~readings.repeats(rows.values)), setup)
+    return best.changed(0, reading=attrs.evolve(best.column.reading, held=True))
 
 
 def _seen(rows: Rows) -> Rows:
@@ -101,7 +113,9 @@ def _choose_atom(rows: Rows, setup: Setup) -> Candidate:
     both = rest._replace(
         score=rest.score + max(scores), column=attrs.evolve(rest.column, atom=atom)
     )
-    return both if both.score > plain.score or not free else plain
+    # Counts explain why one value is common, and know how far the others may go.
+    handicap = _SIMPLER * judge.charge * (plain.column.counts is not None)
+    return both if both.score - handicap > plain.score or not free else plain
 
 
 def _choose_reading(
@@ -143,7 +157,7 @@ def _choose_reading(
             # Values as they are need least explaining, so they win a near tie.
             candidate = choose(level, rows, its_judge, setup, counts)
             candidate = _refitted(candidate, rows, its_judge, setup, counts)
-            handicap = 2 * judge.charge * (level.column.reading.curve != "as_is")
+            handicap = _SIMPLER * judge.charge * (level.column.reading.curve != "as_is")
             found.append(candidate._replace(score=candidate.score - handicap))
     return max(found, key=lambda candidate: candidate.score)
 
@@ -155,7 +169,7 @@ def _refitted(found: Candidate, rows: Rows, judge: Judge, setup: Setup, counts: 
         not column.seasons
         or usable is None
         or len(usable) < len(rows.values)
-        or usable.mean() > 0.98
+        or usable.mean() > _UNBENT
     ):
         return found
     read = rows._replace(values=column.reading.forward(rows.values))

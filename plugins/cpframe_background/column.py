@@ -87,7 +87,7 @@ class Column:
     @property
     def memory(self) -> int:
         lags = len(self.autoregression)
-        steps = readings.REACH * self.reading.rate + (self.atom is not None)
+        steps = readings.REACH * self.reading.rate + (self.atom is not None or self.reading.held)
         steps += (self.wander.memory if self.wander else 0) + (lags and 3 * memory.HOLD + 3 * lags)
         return steps + RECENT * bool(self.variation and self.variation.share)
 
@@ -136,6 +136,8 @@ class Column:
             if self.atom is not None:
                 chance, at = self.atom.chance(rows), rows.values == self.atom.value
                 read = np.where(at & (chance > 0), np.nan, read)
+            stale = readings.repeats(rows.values) if self.reading.held else False
+            read = np.where(stale, np.nan, read)
             level = self.level(rows, read)
             if self.despiked and self.counts is None:
                 kept = without_spikes(left := read - level, self.scale)
@@ -156,7 +158,7 @@ class Column:
         if self.reading.rate:  # Where a counter begins or is reset, nothing is known to be wrong.
             unknown = np.isnan(rows.values) & ~np.isnan(given.values)
             found.values[unknown], z[unknown] = found.expected[unknown], 0.0
-        z[np.isnan(given.values)] = np.nan
+        z[np.isnan(given.values) | stale] = np.nan
         return found._replace(z=z)
 
     def _counted(self, rows: Rows, level: cp.Array) -> tuple[Forecast, list[cp.Array]]:
@@ -195,6 +197,9 @@ class Column:
         if self.resolution:
             edges = (self.reading.forward(rows.values + side) for side in (-half, half))
             ends = [self.normalise((edge - centre) / scale, rows) for edge in edges]
+        if self.jitter is not None:  # A job's steps are alike, so their residuals are drawn afresh.
+            job = self.jitter.explains((read - centre) / scale, rows)
+            ends = [np.where(job, side * _LEAP, e) for side, e in zip((-1, 1), ends, strict=True)]
         if self.walks:
             blind = growth >= unknown
             level = np.where(blind & ~np.isnan(read), read, centre)

@@ -13,6 +13,7 @@ from cpframe_background.score import deviation
 _ROWS = 10  # for each column, to estimate how they move together
 _EXPLAINED = 0.6  # A column has companions if they leave less than this share of its deviation.
 _ASTRAY = 3.0  # standard deviations, beyond which a column no longer speaks for the others
+_ALIKE = 0.85  # A column that strays this share as far as the worst may as well be to blame.
 
 
 @attrs.frozen(kw_only=True)
@@ -103,13 +104,19 @@ class Companions(cp.Background):
             )
         gaps, rows = np.isnan(data.values), np.arange(len(data))
         away = np.nan_to_num(data.values - self.centres).clip(-1e150, 1e150)
+        kept = np.ones(away.shape)  # the share of a column's precision that is left without a gap's
         for pattern in np.unique(gaps[gaps.any(axis=1)], axis=0)[:256]:  # The others fill a gap.
             alike, links = (gaps == pattern).all(axis=1), self.weights[pattern]
             solve = np.linalg.pinv(np.eye(pattern.sum()) - links[:, pattern], 1e-6)
             away[np.ix_(alike, pattern)] = away[alike] @ (solve @ links).T
+            kept[alike] = 1 - np.diag(self.weights[:, pattern] @ solve @ links) * ~pattern
+        # A column that has helped to fill a gap is nearer to its forecast than it has earned.
         predicted = away @ self.weights.T
+        predicted += (away - predicted) * (1 - kept.clip(1e-4, 1) ** -0.5)
         # A column that has strayed would drag the others' forecasts with it.
         astray = abs(away - predicted) / self.spreads * self.weights.any(axis=1)
         worst = astray.argmax(axis=1)
         mend = (predicted - away)[rows, worst] * (astray[rows, worst] > _ASTRAY)
-        return predicted + mend[:, None] * self.weights.T[worst]
+        # Of a total and its parts, all stray alike, and none can be cleared.
+        cleared = astray < _ALIKE * astray[rows, worst, None]
+        return predicted + cleared * mend[:, None] * self.weights.T[worst]

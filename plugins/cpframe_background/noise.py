@@ -22,6 +22,7 @@ from cpframe_background.stages.tails import fit_tails
 from cpframe_background.stages.wander import fit_wander, onward
 
 _WINDOWS = (64, 256, 1024)  # steps over which a level may be followed
+_ADJACENT = 0.65  # With fewer rows just after another, too few have all of their lags.
 _SURE = 3  # further parameters that a stage is charged for being there at all
 
 
@@ -97,22 +98,21 @@ def _chosen(level: Candidate, rows: Rows, judge: Judge, setup: Any, counts: bool
     found = []
     best = _best(_with_memory(each, rows, judge, given) for each in levels)
     if required or (counts and free and level.column.resolution):
-        for each in {
-            id(one.column.drift) + id(one.column.wander): one for one in (levels[0], best)
-        }.values():
+        found += _as_counts(levels[0], rows, judge, required)
+        if best.residuals is not levels[0].residuals:
+            (its_level,) = (each for each in levels if each.residuals is best.residuals)
             found += _as_counts(
-                each.changed(
-                    -len(each.column.autoregression), autoregression=np.empty(0), innovation=1.0
-                ),
-                rows,
-                judge,
-                required,
+                its_level.changed(0, scale=best.column.scale), rows, judge, required
             )
     if not best.column.resolution and deviation(best.errors) <= judge.least:
         return _best([best, *found])  # There is no noise to describe.
     if not (required and found):
-        best = _with_spread(best, rows, judge, setup)
-        found.append(_with_distribution(best, rows.take(usable), judge.take(usable), setup))
+        varied, kept = _with_spread(best, rows, judge, setup), rows.take(usable)
+        found.append(_with_distribution(varied, kept, judge.take(usable), setup))
+        if varied.column.variation and varied.column.variation.by_time and given.spread is None:
+            # A wide spread at some hour may be a poor account of a job.
+            other = _with_distribution(best, kept, judge.take(usable), setup)
+            found += [other] if other.column.jitter else []
     return _best(found)
 
 
@@ -153,23 +153,28 @@ def _with_memory(level: Candidate, rows: Rows, judge: Judge, given: Any) -> Cand
     )
     if given.autocorrelation is not None:
         weights = np.array([given.autocorrelation] * bool(given.autocorrelation))
-    elif np.diff(rows.steps[:1000]).all():
-        weights = memory.fit_autoregression(
-            residuals, usable & (np.diff(rows.time, prepend=-9) < 1.5)
-        )
-    else:  # Several observations share a step.
+    elif not np.diff(rows.steps[:1000]).all():  # Several observations share a step.
         return plain
+    elif (adjacent := np.diff(rows.time, prepend=-9) < 1.5).mean() < _ADJACENT:
+        weights = memory.fit_over_gaps(residuals, rows.time, usable)
+    else:
+        weights = memory.fit_autoregression(residuals, usable & adjacent)
     if not len(weights):
         return plain
     ahead, growth = memory.predict(weights, residuals, rows, 1e9)
     errors = residuals - ahead
     scale = min(_scale((errors / growth)[usable], judge), total)
     scale = total * math.sqrt(1 - weights[0] ** 2) if given.autocorrelation else scale
-    found = plain.changed(len(weights), autoregression=weights, innovation=scale / total)
+    found = plain.changed(_charged(weights), autoregression=weights, innovation=scale / total)
     scales = np.minimum(scale * growth, np.maximum(total, abs(errors)))
     score = judge.normal(errors[usable], scales[usable], found.parameters)
     found = found._replace(score=score, errors=errors, scale=scales)
     return found if given.autocorrelation or score > plain.score else plain
+
+
+def _charged(weights: cp.Array) -> int:
+    """Return the parameters of a memory. A fading one can imitate faults, so it must be sure."""
+    return len(weights) if len(weights) <= memory.FREE_LAGS else memory.FREE_LAGS + _SURE
 
 
 def _scale(errors: cp.Array, judge: Judge) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 import cpframe as cp
 from cpframe_background.stages.calendars import CALENDARS
+from cpframe_background.stages.memory import FREE_LAGS
 from cpframe_background.stages.readings import Reading
 from cpframe_background.stages.seasons import Season
 
@@ -20,6 +21,7 @@ def notes(column: Any, auto: Any) -> list[str]:
     """Return a line for each choice. A column of format version 1 has only some of the stages."""
     reading, atom = getattr(column, "reading", Reading()), getattr(column, "atom", None)
     lines = ["Read as a counter: figures are its rise in each step."] * reading.rate
+    lines += ["A value that repeats the last is taken as no new reading."] * reading.held
     lines += [_CURVES[reading.curve]] if reading.curve in _CURVES else []
     if atom is not None:
         when = "at fixed times" if atom.closed is not None else "often"
@@ -84,7 +86,8 @@ def _noise(column: Any, reading: Reading) -> str:
             "the recent past": variation.share,
         }
         traits.append(f"its spread varies with {' and '.join(k for k, v in causes.items() if v)}")
-    weights = ", ".join(f"{weight:.2f}" for weight in column.autoregression)
+    weights = ", ".join(f"{weight:.2f}" for weight in column.autoregression[:FREE_LAGS])
+    weights += f", … ({len(column.autoregression)} lags)" * (len(column.autoregression) > FREE_LAGS)
     if weights:
         walk = ", close to a random walk" * getattr(column, "walks", False)
         traits.append(f"autocorrelation {'of weights ' * (',' in weights)}{weights}{walk}")

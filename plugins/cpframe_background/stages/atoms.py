@@ -5,7 +5,7 @@ import numpy as np
 
 import cpframe as cp
 from cpframe import fields
-from cpframe_background.resistant import HABIT, sampled
+from cpframe_background.resistant import HABIT, quantiles, sampled
 from cpframe_background.rows import Rows
 from cpframe_background.stages.seasons import Season
 
@@ -76,6 +76,9 @@ def fit_atom(value: float, rows: Rows, season: Season | None) -> tuple[Atom, int
     for state in range(3):
         share = (at[states == state].sum() + 0.5) / (np.count_nonzero(states == state) + 1)
         strays = begins & (~at & ~free if state == 2 else at & free)
-        rare = np.count_nonzero(strays) < HABIT
+        rare = bool(np.count_nonzero(strays) < HABIT)
+        if state == 2 and rare and strays.any():  # Just short of a limit is as good as at it.
+            usual = quantiles(abs(rows.values[~at] - value), 0.25)[0]
+            rare = quantiles(abs(rows.values[strays] - value), 0.5)[0] > usual / 2
         chances.append((1 - _NEVER if state == 2 else 0.0) if rare else share)
     return attrs.evolve(atom, chances=np.array(chances)), parameters

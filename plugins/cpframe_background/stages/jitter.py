@@ -31,6 +31,10 @@ class Jitter:
     def chances(self, rows: Rows) -> cp.Array:
         return self.chance.profile[self.chance.slots(rows)]
 
+    def explains(self, errors: cp.Array, rows: Rows) -> cp.Array:
+        """Return which errors, in standard deviations, have the time and the size of the job."""
+        return (self.chances(rows) > 0) & (abs(errors) > _LARGE) & (abs(errors) < 2 * self.width)
+
 
 def fit_jitter(season: Season, rows: Rows, errors: cp.Array) -> tuple[Jitter, int] | None:
     """Return the slots about which large errors gather, and a number of parameters."""
@@ -47,6 +51,7 @@ def fit_jitter(season: Season, rows: Rows, errors: cp.Array) -> tuple[Jitter, in
     cycles = np.maximum(nearby(totals), 1) / (2 * reach + 1)
     usual = (quantiles(begins / cycles, 0.5)[0] + 1 / len(errors)) * _CLUSTERED
     busy = nearby((begins >= HABIT) & (begins / cycles > max(usual, _MOSTLY))) > 0
+    busy |= nearby(busy * hits) > 0  # The job's earliest and latest runs are not its limits.
     inside = busy[slots]
     if not (large & inside).any():
         return None

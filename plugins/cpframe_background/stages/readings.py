@@ -10,6 +10,8 @@ from cpframe_background.rows import Rows
 
 REACH = 16  # steps back, within which a counter's last value is sought
 _WIDE = 1.3  # Over a smaller ratio of high values to low, a logarithm is as good as a line.
+# A column is held if this share of it repeats, with this many new readings, mostly within so long.
+_HELD, _READINGS, _LONGEST_HOLD = 0.25, 100, 60
 
 
 @attrs.frozen(kw_only=True)
@@ -20,6 +22,8 @@ class Reading:
     ----------
     rate
         Whether the column is a counter, whose rise in each step is what is read.
+    held
+        Whether the column repeats its last reading until there is a new one.
     curve, shift
         The function that is applied, after `shift` is added.
     knee
@@ -27,6 +31,7 @@ class Reading:
     """
 
     rate: bool = fields.flag(False)
+    held: bool = fields.flag(False)
     curve: str = fields.choice("as_is", "log", "sqrt")
     shift: float = fields.number(0.0)
     knee: float = fields.number(1.0, above=0)
@@ -65,6 +70,24 @@ def rates(rows: Rows) -> cp.Array:
     known = (rises >= 0) & (np.diff(rows.steps[seen]) <= REACH)
     found[seen[1:][known]] = (rises / np.where(waits > 0, waits, 1.0))[known]
     return found
+
+
+def repeats(values: cp.Array) -> cp.Array:
+    """Return which values equal the one before."""
+    return np.r_[False, values[1:] == values[:-1]][: len(values)]
+
+
+def is_held(values: cp.Array) -> bool:
+    """Say whether values at all levels are repeated, far more often than rounding explains."""
+    if (repeated := repeats(values)).mean() < _HELD:
+        return False
+    starts = np.flatnonzero(~repeated)
+    lengths = np.diff(starts, append=len(values))
+    if len(starts) < _READINGS or quantiles(lengths, 0.9)[0] > _LONGEST_HOLD:
+        return False
+    fresh, steps = values[starts], np.diff(np.unique(values[starts]))
+    varied = len(np.unique(fresh[lengths > 1])) > _READINGS / 4 and np.mean(lengths > 1) > _HELD
+    return bool(varied and quantiles(abs(np.diff(fresh)), 0.5)[0] > 4 * quantiles(steps, 0.5)[0])
 
 
 def resets(values: cp.Array) -> int | None:

@@ -17,6 +17,8 @@ from cpframe_background.stages.calendars import CALENDARS, CONTINUOUS, DAY, plac
 
 _MOST_PHASES, _MOST_PERIODS = 2**14, 3
 _CYCLES = 2.5  # of a calendar, that the data must span. With fewer, a fault could be the season.
+_FEW = 12  # slots or parameters, that are not worth reducing
+_PROVEN, _LEFT = 5, 0.4  # cycles, over which chance never leaves so small a share of the deviation
 # At most one calendar of each family is used.
 _FAMILIES = (
     ("day", "workweek", "week"),
@@ -102,10 +104,11 @@ def blank(cycle: str | float, rows: Rows, clock: cp.Clock, most: int = _MOST_PHA
 def possible(rows: Rows, clock: cp.Clock, family: Sequence[str]) -> Iterator[str]:
     """Yield the calendars of which the data holds enough cycles, each of several steps."""
     if rows.local is not None and clock.seconds:
+        step = clock.seconds * (5 / 7 if clock.unit == "weekday" else 1)
         days = (np.ptp(rows.local) + clock.seconds) / DAY
         for name in family:
             length = CALENDARS[name][0]
-            fine = clock.seconds <= (DAY if "month_" in name else length * DAY / 2)
+            fine = step <= (DAY if "month_" in name else length * DAY / 2)
             # Weekdays repeat within a week, so its shape shows sooner.
             if fine and days >= length * (1.3 if name == "workweek" else _CYCLES):
                 yield name
@@ -136,8 +139,16 @@ def choose_seasons(rows: Rows, judge: Judge, clock: cp.Clock, changes: bool) -> 
 
 def _best(fits: Sequence[Fit], values: cp.Array, judge: Judge) -> Fit | None:
     fits = [fit for fit in fits if fit.parameters]
-    scores = [judge.rough(values - fit.values, fit.parameters + 2) for fit in fits]
-    return fits[np.argmax(scores)] if fits and max(scores) > judge.rough(values, 0) else None
+    if not fits:
+        return None
+    # A later candidate can imitate an earlier one, and has more harmonics to pick from by luck.
+    scores = [judge.rough(values - f.values, f.parameters + 2 * k) for k, f in enumerate(fits, 1)]
+    best = fits[np.argmax(scores)]
+    if max(scores) > judge.rough(values, 0):
+        return best
+    # The last value predicts a slow, rounded wave as well as its season does, but explains nothing.
+    proven = best.season.calendar is not None and len(values) >= _PROVEN * best.season.period
+    return best if proven and deviation(values - best.values) < _LEFT * deviation(values) else None
 
 
 def _other_period(rows: Rows, judge: Judge, clock: cp.Clock, changes: bool) -> Fit | None:
@@ -185,7 +196,7 @@ def fit_profile(season: Season, rows: Rows, judge: Judge, complete: bool = False
         means = means + group_means(groups, left, size, judge.least)[0]
     errors = sampled(rows.values - means[groups])
     scale = max(deviation(errors) / math.sqrt(max(1 - size / len(groups), 0.1)), judge.least)
-    if season.calendar in (None, *CONTINUOUS) and size > 12 and not complete:
+    if season.calendar in (None, *CONTINUOUS) and size > _FEW and not complete:
         errors = (rows.values - means[groups])[:4000]
         means, parameters = _smoothed(means, counts, scale, lag_one(errors), season, judge.charge)
     else:
@@ -216,32 +227,41 @@ def group_means(
     near = abs(away) <= FAR * np.maximum(high - low, usual * 0.8)[groups]
     kept = np.bincount(groups, near, size)
     means = middle + np.bincount(groups, np.where(near, away, 0.0), size) / np.maximum(kept, 1)
-    return np.interp(np.arange(size), held, means[held], period=size) if len(
-        held
-    ) < size else means, counts
+    if len(held) < size:
+        means = np.interp(np.arange(size), held, means[held], period=size)
+    return means, counts
 
 
 def _smoothed(
     means: cp.Array, counts: cp.Array, scale: float, memory: float, season: Season, charge: float
 ) -> tuple[cp.Array, int]:
     """Return a profile with only the harmonics, and the lone slots, that raise the score."""
-    pieces = means.reshape(2 if season.calendar == "workweek" else 1, -1)
-    harmonics, weights = (
-        np.fft.rfft(pieces),
-        counts.reshape(pieces.shape).sum(axis=1, keepdims=True),
-    )
+    shape = (2 if season.calendar == "workweek" else 1, -1)
+    weights, size = counts.reshape(shape).sum(axis=1, keepdims=True), len(means) // shape[0]
     cycle = season.period / (7 if season.calendar == "workweek" else 1)
-    turn, memory = math.tau * np.arange(harmonics.shape[1]) / cycle, min(memory, 0.999)
+    turn, memory = math.tau * np.arange(size // 2 + 1) / cycle, min(memory, 0.999)
     noise = (1 - memory**2) / (1 + memory**2 - 2 * memory * np.cos(turn))
-    gains = weights * np.minimum(abs(harmonics) / pieces.shape[1] / scale, 1e30) ** 2 / noise
-    kept = gains > 2 * charge
-    kept[:, 0] = True
-    smooth = np.fft.irfft(harmonics * kept, pieces.shape[1]).ravel()
-    lone = (abs(means - smooth) > scale * (1 + 3.5 / np.sqrt(counts + 1))) & (counts > 3)
-    parameters = 2 * int(kept[:, 1:].sum()) + len(pieces) - 1 + int(lone.sum())
-    if parameters > 0.6 * len(means):
-        return means, len(means) - 1
-    return np.where(lone, means, smooth), parameters
+    reach = np.where(counts > 3, scale * (1 + 3.5 / np.sqrt(counts + 1)), np.inf)
+
+    def fitted(body: cp.Array) -> tuple[cp.Array, int]:
+        harmonics = np.fft.rfft(body.reshape(shape))
+        kept = weights * np.minimum(abs(harmonics) / size / scale, 1e30) ** 2 / noise > 2 * charge
+        kept[:, 0] = True
+        smooth = np.fft.irfft(harmonics * kept, size).ravel()
+        lone = abs(means - smooth) > reach
+        parameters = 2 * int(kept[:, 1:].sum()) + shape[0] - 1 + int(lone.sum())
+        return np.where(lone, means, smooth), parameters
+
+    def loss(fit: tuple[cp.Array, int]) -> float:
+        return counts @ ((means - fit[0]) / scale).clip(-1e30, 1e30) ** 2 / 2 + charge * fit[1]
+
+    best = fitted(means)
+    if best[1] > _FEW:  # A job's pulse takes many harmonics, but few slots.
+        from scipy.ndimage import median_filter
+
+        around = median_filter(means, min(size // 8, 64) * 2 + 1, mode="wrap")
+        best = min(best, fitted(np.where(abs(means - around) > reach, around, means)), key=loss)
+    return (means, len(means) - 1) if best[1] > 0.6 * len(means) else best
 
 
 def _interpolated(profile: cp.Array, place: cp.Array) -> cp.Array:

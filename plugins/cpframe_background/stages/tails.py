@@ -52,8 +52,8 @@ class Tails:
 
 def fit_tails(z: cp.Array, judge: Judge) -> Tails:
     """Return the tails that score best for values with no NaN, whose widths `judge` has."""
-    z, widths = sampled(z, 4000).clip(-1e30, 1e30), sampled(judge.widths, 4000)
     (centre,), fits = quantiles(z, 0.5), []
+    z, widths = sampled(z, 4000).clip(-1e30, 1e30), sampled(judge.widths, 4000)
     for side in (z < centre, z > centre):
         sizes = abs(z[side] - centre)
         typical = max(quantiles(sizes, _MATCHED)[0], 1e-6) if len(sizes) else 1.0

@@ -15,6 +15,7 @@ _KEPT = GROUPS * 512  # steps of history, at most
 _ROOM = 8  # A series must hold this many windows of a width.
 _SAMPLE = 800  # windows from which the usual distance is found
 _FAR = 1e3  # standard deviations, at which a value is cut off, so that sums keep their digits
+_STATES = 3  # So few distinct values are states, and not a rounded reading.
 _FORM = 0.75  # the weight of form alone, beside the values as they are
 _UNIT = 0.028  # about the standard deviation of the pooled distance on normal noise
 _LIFT = 0.5  # and its mean, in those
@@ -90,7 +91,10 @@ class Precedents(cp.Background):
         fitted = attrs.evolve(
             self, widths=tuple(widths), history=values[rows], times=times, clock=clock
         )
-        units = [list(fitted._usual(values[:, j], time, j)) for j in range(values.shape[1])]
+        gaps = np.isnan(data.values)
+        units = [
+            list(fitted._usual(values[:, j], gaps[:, j], time, j)) for j in range(gaps.shape[1])
+        ]
         return attrs.evolve(fitted, units=np.reshape(units, (len(units), 2 * len(fitted._views))))
 
     def standardise(self, data: cp.Observations) -> cp.Residuals:
@@ -142,21 +146,28 @@ class Precedents(cp.Background):
         """Return which groups of the history overlap the window that starts at each time."""
         return (time > self.times[:, :1] - width) & (time < self.times[:, 1:] + width)
 
-    def _usual(self, values: cp.Array, time: cp.Array, column: int) -> Iterator[float]:
+    def _usual(
+        self, values: cp.Array, gaps: cp.Array, time: cp.Array, column: int
+    ) -> Iterator[float]:
         """Yield for each view the median distance, and the unit in which more than that counts."""
+        levels = np.unique(self.history[:, column])
+        # Where a rounded reading happens to flip is no part of its shape.
+        grain = np.median(np.diff(levels)) / self._scale(column)[1] if len(levels) > _STATES else 0
         for bank, scaled in self._banks(values, column):
-            width = bank.view.width
+            width, rounding = bank.view.width, min(grain * (3 if bank.view.form else 1), 1.5)
             count = min(_SAMPLE, (len(values) - width) // bank.view.stride + 1)
             starts = np.linspace(0, len(values) - width, count).astype(int)
+            known = ~_patchy(gaps, starts, width)
+            starts = starts[known] if known.any() else starts
             found = bank.distances(scaled, starts, self._barred(time[starts], width))
             middle, high = np.quantile(found, [0.5, 0.99], method="nearest")
             # Where all windows are far from their precedents, a little further is no news.
-            yield from (middle, high + 2 * middle + 0.01 * max(found.max(), 1))
+            yield from (middle, high + 2 * middle + 0.01 * max(found.max(), 1) + rounding)
 
     def _column(
         self, values: cp.Array, gaps: cp.Array, time: cp.Array, start: int, column: int
     ) -> tuple[cp.Array, cp.Array]:
-        steps, missing = len(values), np.r_[0, gaps.cumsum()]
+        steps = len(values)
         curves: dict[bool, list[cp.Array]] = {False: [], True: []}
         expected = np.full(steps, self._scale(column)[0])
         units = self.units[column].reshape(-1, 2)
@@ -171,7 +182,7 @@ class Precedents(cp.Background):
             drawn = not form and width == (self.widths or ())[:2][-1]
             nearest = np.empty(len(starts), int) if drawn else None
             found = bank.distances(scaled, starts, self._barred(time[starts], width), nearest)
-            found[missing[starts + width] - missing[starts] > width / 4] = usual
+            found[_patchy(gaps, starts, width)] = usual
             curves[form].append(spread_over((found - usual) / unit, starts, width, steps))
             if nearest is not None:
                 rows = (starts[:, None] + np.arange(width)).ravel()
@@ -183,6 +194,12 @@ class Precedents(cp.Background):
         if curves[True]:
             pooled = np.maximum(pooled, _FORM * np.mean(curves[True], axis=0))
         return pooled / _UNIT - _LIFT, expected
+
+
+def _patchy(gaps: cp.Array, starts: cp.Array, width: int) -> cp.Array:
+    """Return which windows lack too many values to be judged."""
+    missing = np.flatnonzero(gaps)
+    return missing.searchsorted(starts + width) - missing.searchsorted(starts) > width / 8
 
 
 def _bridged(values: cp.Array) -> cp.Array:

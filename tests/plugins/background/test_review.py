@@ -1,0 +1,144 @@
+"""What CAPA's default adds to the optimum: episodes, stuck sensors, companions and precedents."""
+
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cpframe as cp
+from ordinary import ar, common
+
+
+def rng(seed=0):
+    return np.random.default_rng(seed)
+
+
+def spans(result):
+    return result.events[["start", "stop"]].to_numpy().tolist()
+
+
+def beats(*odd, count=120):
+    """Beats of uneven length, and where each that lacks its second wave starts."""
+    lengths = rng().integers(45, 56, count)
+    p = np.concatenate([np.arange(n) / n for n in lengths])
+    wave = np.repeat(np.where(np.isin(np.arange(count), odd), 0, 0.3), lengths)
+    x = np.exp(-(((p - 0.3) / 0.03) ** 2)) + wave * np.exp(-(((p - 0.65) / 0.08) ** 2))
+    return x + rng(1).normal(0, 0.02, len(x)), [lengths[:k].sum() for k in odd]
+
+
+def distances(x, **fields):
+    return cp.create("background", "precedents", **fields).standardise(cp.Observations(x))
+
+
+def test_a_fault_in_pieces_is_one_event_unless_a_penalty_is_given():
+    x = rng().normal(size=2000)
+    x[1000:1060] += np.repeat([6, 30, 12], 20)
+    result = cp.detect(x)
+    assert spans(result) == [[1000, 1060]]
+    given = cp.detect(x, penalty=result.search.penalty)
+    assert spans(given) == [[1000, 1020], [1020, 1040], [1040, 1060]]
+
+
+def test_faults_with_a_return_between_them_stay_apart():
+    x = rng().normal(size=2000)
+    x[1000:1020] += 8
+    x[1040:1060] += 8
+    assert spans(cp.detect(x)) == [[1000, 1020], [1040, 1060]]
+
+
+@pytest.mark.parametrize("length", [1, 3, 30, 150])
+def test_a_pulse_on_a_random_walk_is_one_event(length):
+    x = rng().normal(size=3000).cumsum()
+    x[1500 : 1500 + length] += 60
+    ((start, stop),) = spans(cp.detect(x))
+    assert (start, stop) == pytest.approx((1500, 1500 + length), abs=3)
+
+
+def test_a_stuck_sensor_is_described_as_one():
+    x = (20 + ar(rng(), 3000, 0.95)).round(2)
+    x[1800:1860] = 21.5
+    result = cp.detect(x)
+    assert spans(result) == [[1800, 1860]]
+    assert result.events["description"][0] == "stuck at 21.5 for 60 steps"
+
+
+def test_a_column_that_leaves_the_others_is_named():
+    table = common.correlated(rng())[1].set_axis(list("abcd"), axis=1)
+    (event,) = cp.detect(table).events.itertuples()
+    assert (event.start, event.stop, event.columns) == (1800, 1840, ("c",))
+    assert "from the other columns" in event.description
+
+
+def test_companions_expect_what_least_squares_does_and_allow_for_gaps():
+    x = common.correlated(rng())[0].to_numpy().copy()
+    design = np.c_[np.ones(len(x)), x[:, 1:]]
+    expected = cp.create("background", "companions").standardise(cp.Observations(x)).expected
+    assert np.median(abs(expected[:, 0] - design @ np.linalg.lstsq(design, x[:, 0])[0])) < 0.02
+    x[2000:, 2:] = np.nan
+    z = cp.create("background", "companions").standardise(cp.Observations(x)).z
+    assert z[2000:, 0].std() == pytest.approx(z[:2000, 0].std(), rel=0.1)
+
+
+@pytest.mark.parametrize("odd", [[70], [30, 90]])
+def test_an_odd_shape_is_found_even_if_it_comes_twice(odd):
+    x, starts = beats(*odd)
+    events = cp.detect(x).events
+    assert len(events) == len(odd)
+    for event, start in zip(events.itertuples(), starts, strict=True):
+        assert event.start < start + 33 < event.stop
+        assert f"most like the stretch from position {event.precedent:.0f}" in event.description
+
+
+def test_precedents_supply_what_is_expected():
+    x, _ = beats()
+    assert np.std(x - distances(x).expected[:, 0]) < 0.2 * x.std()
+
+
+def test_precedents_cope_with_gaps_flat_stretches_and_columns():
+    x, (start,) = beats(70)
+    table = np.c_[x, np.roll(beats()[0], 7), np.ones(len(x))]
+    table[500:700, 0] = table[rng().random(len(x)) < 0.02, 1] = np.nan
+    z = distances(table).z
+    assert (np.isnan(z) == np.isnan(table)).all()
+    assert abs(np.nanargmax(z[:, 0]) - start - 33) < 30
+    assert np.nanmax(z[:, 1:]) < np.nanmax(z[:, 0]) / 1.5
+
+
+def test_precedents_are_seeded_and_free_of_units():
+    x, _ = beats(70)
+    assert distances(1e6 * x - 5).z == pytest.approx(distances(x).z, abs=0.05)
+    assert distances(x, seed=1).z.tolist() != distances(x).z.tolist()
+    with pytest.raises(cp.SettingsError, match="widths"):
+        distances(x, widths=[1])
+
+
+def test_the_memory_of_precedents_is_linear_and_small():
+    x, _ = beats(count=2000)
+    tracemalloc.start()
+    distances(x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak / len(x) < 500  # bytes a step, so that a million steps take under 0.5 GB
+
+
+@pytest.mark.parametrize("kind", [common.weekend, common.heartbeat, common.correlated])
+def test_scores_rank_the_events_first(kind):
+    _, x, start, stop = kind(rng())
+    x.iloc[100] = np.nan
+    result = cp.detect(x)
+    scores, ((first, last),) = result.scores, spans(result)
+    assert scores.index.equals(x.index)
+    assert np.flatnonzero(scores.isna()).tolist() == [100]
+    assert (
+        scores.iloc[first:last].min() > pd.concat([scores.iloc[:first], scores.iloc[last:]]).max()
+    )
+    assert start - 20 <= scores.argmax() < stop + 20
+
+
+def test_scores_rank_what_is_too_faint_to_report():
+    x = rng().normal(size=3000)
+    x[1500:1530] += 1.0
+    result = cp.detect(x, penalty=200, point_penalty=200)
+    assert result.events.empty
+    assert result.scores[1500:1530].median() > result.scores.quantile(0.9)
