@@ -6,4 +6,5 @@ from cpframe.compiler import deferring
 @pytest.fixture(autouse=True, scope="session")
 def compile_at_once():
     """Test the compiled kernels, though Python would be quicker on such small series."""
-    deferring.ENABLED = False
+    with deferring.never():
+        yield

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from cpframe.cli.compile import compile
 from cpframe.cli.demo import demo
 from cpframe.cli.detect import detect
 from cpframe.cli.monitor import monitor
@@ -25,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (detect, monitor, watch, demo, parts, check):
+for _command in (detect, monitor, watch, demo, parts, check, compile):
     app.command()(_command)
 
 

@@ -5,8 +5,8 @@ up, from run to run, and once it matches the time that compiling takes, the kern
 user then loses more than twice what foresight would have cost.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -15,8 +15,19 @@ from cpframe.compiler.kernels import compiled
 from cpframe.registry.discovery import plugins
 from cpframe.registry.part import Part
 
-ENABLED = True
+_allowed = True
 _spent: dict[str, float] = {}  # by fingerprint, in units of its compile time
+
+
+@contextmanager
+def never() -> Iterator[None]:
+    """Compile every kernel at once, inside the block."""
+    global _allowed
+    before, _allowed = _allowed, False
+    try:
+        yield
+    finally:
+        _allowed = before
 
 
 class Deferred:
@@ -32,7 +43,7 @@ class Deferred:
 
     def _is_postponed(self, work: float, key: str) -> bool:
         bundled = any(type(self._part) in p.parts for p in plugins() if p.distribution == "cpframe")
-        if not (ENABLED and bundled) or work >= 1 or cache.load(key):
+        if not (_allowed and bundled) or work >= 1 or cache.load(key):
             return False
         ledger = cache.entry(key, ".spent")
         if key not in _spent:

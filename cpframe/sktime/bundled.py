@@ -134,6 +134,9 @@ class BRCPDetector(Adapter):
         skip_spikes: bool = True,
         coverage: float = 0.9,
         clock: Clock | Mapping[str, Any] | None = None,
+        background: Spec | None = None,
+        direction: str = "both",
+        min_size: float | str | None = None,
     ) -> None:
         self.basis = basis
         self.noise = noise
@@ -145,6 +148,9 @@ class BRCPDetector(Adapter):
         self.skip_spikes = skip_spikes
         self.coverage = coverage
         self.clock = clock
+        self.background = background
+        self.direction = direction
+        self.min_size = min_size
         super().__init__()
 
 
@@ -177,6 +183,9 @@ class BOCPDDetector(Adapter):
         outliers: float | None = None,
         independent: bool | None = None,
         history: bool = False,
+        background: Spec | None = None,
+        direction: str = "both",
+        min_size: float | str | None = None,
     ) -> None:
         self.upm = upm
         self.hazard = hazard
@@ -186,6 +195,9 @@ class BOCPDDetector(Adapter):
         self.outliers = outliers
         self.independent = independent
         self.history = history
+        self.background = background
+        self.direction = direction
+        self.min_size = min_size
         super().__init__()
 
 
@@ -216,6 +228,10 @@ class HybridDetector(Adapter):
         seed: int = 0,
         criterion: str = "likelihood",
         refit: bool = True,
+        period: float | None = None,
+        background: Spec | None = None,
+        direction: str = "both",
+        min_size: float | str | None = None,
     ) -> None:
         self.bases = bases
         self.smoothness = smoothness
@@ -224,4 +240,8 @@ class HybridDetector(Adapter):
         self.seed = seed
         self.criterion = criterion
         self.refit = refit
+        self.period = period
+        self.background = background
+        self.direction = direction
+        self.min_size = min_size
         super().__init__()

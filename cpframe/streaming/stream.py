@@ -14,6 +14,7 @@ from cpframe.interfaces.search import Search, Tracker
 from cpframe.messages.errors import DataError
 from cpframe.streaming.checkpoint import Checkpoint
 from cpframe.streaming.chunks import as_chunk
+from cpframe.streaming.no_events import NoEvents
 
 
 class Stream:
@@ -28,7 +29,7 @@ class Stream:
         self._window: Observations | None = None
         self._tracker: Tracker | None = None
         self._extras: Mapping[str, type] = {}
-        self._no_events: pd.DataFrame | None = None
+        self._no_events: NoEvents | None = None
 
     @property
     def search(self) -> Search:
@@ -132,9 +133,9 @@ class Stream:
             return tabulate([], Observations([0.0]), {})
         if events := self._search._selected(events):
             return tabulate(events, self._window, self._extras)
-        if self._no_events is None:  # Building a table would be most of a quiet update's time.
-            self._no_events = tabulate([], self._window, self._extras)
-        return self._no_events.copy(deep=False)
+        if not isinstance(self._no_events, NoEvents):  # An older pickle holds a table.
+            self._no_events = NoEvents(tabulate([], self._window, self._extras))
+        return self._no_events()
 
 
 def _learning_span(window: Observations, warmup: int, fitted: bool) -> Observations | None:

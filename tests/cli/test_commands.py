@@ -1,5 +1,9 @@
 """demo, parts, check and help."""
 
+import os
+import subprocess
+import sys
+
 import pytest
 
 import cpframe as cp
@@ -76,3 +80,13 @@ def test_help(run, command):
     done = run(*command.split(), "--help")
     assert done.code == 0
     assert done.out.startswith(f"Usage: cpframe {command}")
+
+
+def test_compile_fills_the_cache(tmp_path):
+    # One piece of its work stands for all, which would take a minute.
+    script = "import cpframe.cli.compile as c; c._WORK = c._WORK[-1:]; c.compile()"
+    environment = os.environ | {"CPFRAME_CACHE_DIR": str(tmp_path), "JOBLIB_MULTIPROCESSING": "0"}
+    assert str(tmp_path) in subprocess.check_output(
+        [sys.executable, "-c", script], env=environment, text=True
+    )
+    assert list(tmp_path.glob("*.zip"))

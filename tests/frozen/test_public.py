@@ -52,7 +52,7 @@ def python_names():
         if inspect.isfunction(value):
             yield name + arguments(value)
         elif value in classes and not issubclass(value, BaseException):
-            built = inspect.isfunction(value.__init__) and value is not cp.Stream
+            built = inspect.isfunction(value.__init__) and not issubclass(value, cp.Stream)
             yield name + (arguments(value) if built else "")
             yield from (f"{name}.{member}" for member in members(value, classes))
         else:

@@ -229,3 +229,17 @@ def test_the_checkpoint_stops_growing(tmp_path):
 def test_bad_settings_are_refused(fields):
     with pytest.raises(cp.SettingsError):
         cp.monitor(**fields)
+
+
+def test_a_daily_cycle_is_no_event_before_it_can_be_seen():
+    times = pd.date_range("2025-01-06", periods=1500, freq="5min")
+    assert run(pd.Series(10 * np.sin(np.pi * T[:1500] / 144) + noise(size=1500), times)).empty
+
+
+def test_the_hour_that_autumn_repeats_is_judged():
+    times = pd.date_range("2025-10-25", periods=400, freq="5min", tz="Europe/Berlin")
+    stream = cp.monitor()
+    events = stream.update(
+        pd.Series(noise(size=400) + 9 * (T[:400] == 330), times.tz_localize(None))
+    )
+    assert (events["start"].iloc[-1], stream.skipped) == (330, {"late": 0, "repeated": 0})

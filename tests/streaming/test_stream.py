@@ -176,3 +176,13 @@ def test_a_version_1_checkpoint_resumes():
     rest = pd.DataFrame(saved["values"], times, ["flow", "load"])
     found = pd.concat([stream.update(rest), stream.flush()])
     np.testing.assert_allclose(found[["start", "stop", "score"]], saved["events"])
+
+
+def test_changing_an_empty_table_changes_no_other():
+    stream = cp.monitor()
+    kept = [stream.update(0.0), stream.update(0.0)]
+    columns = list(kept[0].columns)
+    kept[0].insert(0, "key", "a")
+    stream.update(0.0)["key"] = "b"
+    stream.update(0.0).drop(columns="kind", inplace=True)
+    assert list(kept[1].columns) == list(stream.update(0.0).columns) == columns

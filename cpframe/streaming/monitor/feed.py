@@ -15,6 +15,7 @@ from cpframe.streaming.checkpoint import zone_name
 from cpframe.streaming.chunks import as_chunk
 
 _DISSENT = 3  # rows in a row that fall just before the newest, and so show its clock to be wrong
+_HOUR = 3600 * 10**9
 _EARLIEST = np.iinfo(np.int64).min + 1
 _NO_OPENING = np.empty(0)
 
@@ -130,6 +131,9 @@ class Feed:
         return ticks
 
     def _in_order(self, tick: int) -> bool:
+        if self._is_autumn(tick):
+            self.before, self.newest = tick - (self.newest - self.before), tick
+            return True
         self.dissent = self.dissent + 1 if self.before < tick < self.newest else 0
         if tick <= self.newest and self.dissent < _DISSENT:
             self.skipped["repeated" if tick in (self.newest, self.before) else "late"] += 1
@@ -137,3 +141,8 @@ class Feed:
         self.before = self.before if self.dissent else self.newest
         self.newest, self.dissent = tick, 0
         return True
+
+    def _is_autumn(self, tick: int) -> bool:
+        """Say whether a time without a zone is just an hour early, in a Sunday's first hours."""
+        due = 2 * self.newest - self.before
+        return self.zone is None and tick == due - _HOUR and 72 <= tick // _HOUR % 168 < 76

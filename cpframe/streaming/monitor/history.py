@@ -46,15 +46,16 @@ class History:
 
     def forget(self, before: int) -> None:
         """Let go of the rows before one, when that frees enough to be worth the copying."""
-        if before - self.first > len(self._rows) // 8:
+        if before - self.first > len(self._rows) // 16:
             self._rows, self.first = self._rows[before - self.first :], before
             self._resize(self.end - self.first)
 
     def restore(self, rows: Array, end: int) -> None:
         self._rows, self.first, self.end = rows.astype(self._rows.dtype), end - len(rows), end
         self.last_gap = end - 1
+        self._resize(len(rows))
 
     def _resize(self, needed: int) -> None:
-        rows = np.zeros(needed + needed // 4 + 64, self._rows.dtype)
+        rows = np.zeros(needed + needed // 8 + 64, self._rows.dtype)
         rows[: self.end - self.first] = self._rows[: self.end - self.first]
         self._rows = rows

@@ -6,6 +6,7 @@ from cpframe.data.arrays import Array
 
 DAY = 86_400 * 10**9
 _RECURRING = (1, 7, 28, 29, 30, 31)  # days after which an event may be a season not yet known
+_FULL = 4400  # rows: fifteen days at five minutes
 _MOSTLY = 0.2  # With a larger share in events, it is the model that is at fault.
 _RELATED = 5.0  # A new normal within this factor of the old one can borrow its history.
 
@@ -26,7 +27,7 @@ def lessons(rows: Array, dated: bool) -> Array:
     """Return the values to fit, with a gap for each fault."""
     faults = rows["flagged"] & ~recurring(rows) if dated else rows["flagged"].copy()
     # Until two weeks have passed, a fault cannot be told from the first weekend.
-    young = dated and np.ptp(rows["ticks"]) < 15 * DAY and np.ptp(rows["ticks"]) > 5 * DAY
+    young = dated and np.ptp(rows["ticks"]) < 15 * DAY and len(rows) < _FULL
     if young or faults.mean() > _MOSTLY:
         faults[:] = False
     values = np.where(faults[:, None], np.nan, rows["readings"])

@@ -40,6 +40,7 @@ COLUMN = np.dtype(
         ("noise", "f8"),
         ("noisy_for", "i8"),
         ("records", "f8", (1 + len(WIDTHS),)),
+        ("nearest", "f8", (len(WIDTHS),)),
         ("recent", "f8", (SPAN,)),
     ]
 )
@@ -141,11 +142,11 @@ def _noise(column: Array, u: float, needed: float) -> None:
 def _novelty(
     column: Array, past: Array, distances: Array, value: float, sensitivity: float
 ) -> None:
-    held, reach = column["held"], column["high"] - column["low"]
+    held, reach = int(column["held"]), column["high"] - column["low"]
     x = np.float32(min(max((value - column["low"]) / reach, -100.0), 100.0))
     hinted = column["score"] > _HINT
     head = (LAGS - 1) - held % LAGS
-    earlier, count = past[head + 1 : head + 1 + LAGS], int(min(held, LAGS))
+    earlier, count = past[head + 1 : head + 1 + LAGS], min(held, LAGS)
     for i in range(len(WIDTHS)):
         width, row = WIDTHS[i], distances[i]
         share, skipped = np.float32(1 / width), int(2 * width) * (width > 1)
@@ -160,9 +161,12 @@ def _novelty(
         record = column["records"][i + 1] * _NOVELTY_FADE
         needed = record + _FINEST
         column["records"][i + 1] = max(record, min(least, _LEAP * needed))
-        # On a trend, one value after another is a new high, so alone that needs the forecast's hint.
+        # On a trend, value after value is a new high, so that alone needs the forecast's hint.
         weight = max(column["doubt"], _TRUSTED * (hinted or width > 1)) * (held > _FEWEST)
         score = least * sensitivity * weight / needed
+        # A window stays far for a while after the fault has passed, but then draws nearer.
+        score *= least > column["nearest"][i] or width == 1
+        column["nearest"][i] = least
         if score > max(column["score"], 1.0) and not column["view"]:
             column["view"], column["length"] = NOVELTY, int(width + 1) // 2
         column["score"] = max(column["score"], score)

@@ -17,6 +17,7 @@ from cpframe.streaming.monitor.feed import Feed
 from cpframe.streaming.monitor.incidents import Incident, table
 from cpframe.streaming.monitor.settings import Settings
 from cpframe.streaming.monitor.watcher import QUIET, Progress, Watcher
+from cpframe.streaming.no_events import NoEvents
 from cpframe.streaming.stream import Stream
 
 FORMAT, VERSION = checkpoint.MONITOR, 1
@@ -162,9 +163,9 @@ class Monitor(Stream):
     def _shown(self, incidents: list[Incident]) -> pd.DataFrame:
         if incidents:
             return table(incidents, self._feed)
-        if self._no_events is None:  # Building a table would be most of a quiet update's time.
-            self._no_events = table([], self._feed)
-        return self._no_events.copy(deep=False)
+        if self._no_events is None:
+            self._no_events = NoEvents(table([], self._feed))
+        return self._no_events()
 
     def _arrays(self) -> dict[str, Array]:
         """Return all that is needed to carry on, as numeric arrays."""

@@ -45,6 +45,7 @@ class Progress:
     next_fit: int = _WARMUP
     window: int = _LONGEST
     patience: int = 96
+    youth: int = _YOUNG  # steps until a daily cycle can show
     penalty: float = _PENALTY
     step: int = 1  # the usual wait between rows
     long_wait: int = 0
@@ -126,11 +127,16 @@ class Watcher:
             f"no data for {absent:,} steps",
         )
 
+    def _is_young(self, now: int) -> bool:
+        return now - self.progress.origin < self.progress.youth
+
     @property
     def _is_due(self) -> bool:
         """Whether to fit now. That waits for an event to close, unless the model is still young."""
         at = self.progress
-        return at.done >= at.next_fit and (self.open is None or at.done - at.origin < _REST)
+        return at.done >= at.next_fit and (
+            self.open is None or at.done - at.origin < at.youth + _YOUNG
+        )
 
     @property
     def _memory(self) -> int:
@@ -152,16 +158,20 @@ class Watcher:
         if not at.fitted:
             step = silence.waits(self.history[0:now]["ticks"])[0] if feed.dated else DAY
             at.window = int(np.clip(21 * DAY / step, _SHORTEST, _LONGEST))
+            at.youth = int(np.clip(2.6 * DAY / step, _YOUNG, _SHORTEST))
             at.patience = self.settings.patience or int(np.clip(DAY / step, 96, 1440))
         rows = self.history[max(now - at.window, at.origin) : now]
         at.next_fit = now + int(np.clip(_GROWTH * (now - at.origin), 8, _LONGEST_WAIT))
+        if self._is_young(now):
+            at.next_fit = min(at.next_fit, at.origin + at.youth)
         values = learning.lessons(rows, feed.dated)
         if np.count_nonzero(~np.isnan(values).all(axis=1)) < _WARMUP // 2:
             return
         if recipe.name == "auto" and not recipe.ready and recipe.window is None:  # type: ignore[attr-defined]
-            # A followed level would follow a fault, and a few rows cannot tell drift from a season.
-            drift = recipe.drift and len(rows) > _YOUNG  # type: ignore[attr-defined]
-            recipe = create("background", recipe, window=0, drift=drift)
+            # Before the day's cycle shows, it must be followed, and not carried on as a drift.
+            # Later, a followed level would follow a fault too. The scan does not.
+            given = {"drift": False} if self._is_young(now) else {"window": 0}
+            recipe = create("background", recipe, **given)
         try:
             model = recipe.fit(
                 feed.observations(values, np.ascontiguousarray(rows["ticks"]), now - len(rows)),
