@@ -1,6 +1,7 @@
 """Building parts from names and mappings."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -65,7 +66,8 @@ def construct(cls: type, fields: Mapping[str, Any]) -> Any:
     title, valid = getattr(cls, "name", cls.__name__), settable(cls)
     for key in fields:
         if key not in valid:
-            raise SettingsError(f"{title} has no field {key!r}. {suggest(key, valid)}")
+            advice = _owner(key, valid) or suggest(key, valid)
+            raise SettingsError(f"{title} has no field {key!r}. {advice}")
     for key, field in valid.items():
         if field.default is attrs.NOTHING and key not in fields:
             raise SettingsError(f"{title} needs a value for its field {key!r}.")
@@ -75,6 +77,17 @@ def construct(cls: type, fields: Mapping[str, Any]) -> Any:
         raise
     except (TypeError, ValueError) as error:
         raise SettingsError(f"{title}: {error}") from error
+
+
+def _owner(key: str, slots: Mapping[str, Any]) -> str | None:
+    """Return advice, if `key` is a field of the part that one of the slots holds by default."""
+    for slot, field in slots.items():
+        if slot in KINDS and isinstance(field.default, str):
+            with suppress(SettingsError):
+                if key in settable(lookup(slot, field.default)):
+                    written = f"{slot}={{'name': {field.default!r}, {key!r}: ...}}"
+                    return f"It belongs to the {slot}: write {written}, or --set {slot}.{key}=..."
+    return None
 
 
 def unregistered(value: Any) -> set[str]:

@@ -106,7 +106,7 @@ class Linear(cp.UPM):
         clock = self.clock or cp.Clock()
         if (
             clock.unit == "row"
-            and len(self._terms) == len(self._powers)
+            and all(basis.polynomial_degree is not None for basis in self.basis)
             and not data.covariate_names
         ):
             return np.arange(data.start, data.start + len(data), dtype=float)[:, None]

@@ -81,3 +81,8 @@ def test_importing_loads_nothing_heavy():
     heavy = "{'sktime', 'matplotlib', 'typer', 'dask', 'numba', 'rich', 'scipy'}"
     code = f"import sys, cpframe; cpframe.parts(); print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_field_of_a_slot_is_pointed_to():
+    with pytest.raises(cp.SettingsError, match=r"penalty=\{'name': 'auto', 'sensitivity'"):
+        cp.create("search", "capa", sensitivity=2)
