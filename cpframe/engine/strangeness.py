@@ -15,7 +15,7 @@ from cpframe.engine.episodes import Episode
 
 _WIDTHS = (1, 9, 33)  # steps over which a departure is measured
 _LONG = 150  # values, of all columns together, over which faint evidence adds up
-_EDGE = 0.75  # A peak's stretch ends where it falls below this share of the threshold.
+_EDGE = 0.7  # A peak's stretch ends where it falls below this share of the threshold.
 _MOST_GAP = 256  # Peaks that one window can hold together are one.
 _FAR_OUT, _FLANK = 1.5, 12  # times the 99th centile of departures; and a peak over its flanks
 _CORE = 0.4  # Among several columns, an event is where the score reaches this share of its peak.
@@ -24,7 +24,7 @@ _PRECEDENT, _DEPARTURE = 0.22, 0.5  # weights in a ranking, beside 1 for the res
 # A distance stands out if it passes _FLOOR + _MARGIN × the upper quartile of the peaks in _PEAKS
 # blocks. That is for _STEPS steps. A mean over columns is steadier, by the power _POOLED of their
 # number. Labelled series set these.
-_PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 20, 7.5, 0.75, 4000, 0.11
+_PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 12, 7.5, 0.6, 4000, 0.11
 
 
 def distance_threshold(distances: Array) -> float:

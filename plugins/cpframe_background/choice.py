@@ -11,9 +11,10 @@ import attrs
 import numpy as np
 
 import cpframe as cp
+from cpframe_background.candidate import Candidate
 from cpframe_background.column import Column
 from cpframe_background.doubt import doubt, is_steady
-from cpframe_background.noise import Candidate, choose_noise, noise_for_changes
+from cpframe_background.noise import choose_noise, noise_for_changes
 from cpframe_background.resistant import exact_zeros, ordinary, quantiles, regress
 from cpframe_background.rows import Rows
 from cpframe_background.score import FAR, Judge, lag_one
@@ -87,10 +88,8 @@ def _seen(rows: Rows) -> Rows:
 
 
 def _choose_atom(rows: Rows, setup: Setup) -> Candidate:
-    given, counts = (
-        setup.given,
-        setup.purpose.family == "counts" or setup.given.distribution == "counts",
-    )
+    given = setup.given
+    counts = setup.purpose.family == "counts" or given.distribution == "counts"
     grid = readings.resolution(rows.values) if given.scale is None else 0.0
     grid = 1.0 if setup.purpose.family == "counts" else grid or float(counts)
     judge = Judge.of(rows.values, grid)

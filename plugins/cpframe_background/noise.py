@@ -1,67 +1,26 @@
-"""The later stages of the choice: level and memory, spread, and distribution."""
+"""The later stages of the choice: level, memory and spread, before the distribution."""
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
 import cpframe as cp
-from cpframe_background.column import Column
+from cpframe_background.candidate import Candidate, best_of
+from cpframe_background.distribution import as_counts, noise_cycles, with_distribution
 from cpframe_background.faults import likely_faults
-from cpframe_background.quantile_residuals import log_between
 from cpframe_background.resistant import exact_mean, moving_scale, quantiles
 from cpframe_background.rows import Rows
 from cpframe_background.score import FAR, Judge, deviation, lag_one, stretches
-from cpframe_background.stages import memory, seasons, spread
-from cpframe_background.stages.counts import fit_counts
+from cpframe_background.stages import memory, spread
 from cpframe_background.stages.drift import Drift
-from cpframe_background.stages.jitter import fit_jitter
-from cpframe_background.stages.tails import fit_tails
-from cpframe_background.stages.wander import fit_wander, onward
+from cpframe_background.stages.wander import could_wander, fit_wander, onward
 
 _WINDOWS = (64, 256, 1024)  # steps over which a level may be followed
 _ADJACENT = 0.65  # With fewer rows just after another, too few have all of their lags.
 _SURE = 3  # further parameters that a stage is charged for being there at all
-
-
-class Candidate(NamedTuple):
-    """A model of a column, as far as it has been chosen.
-
-    Attributes
-    ----------
-    parameters, terms
-        How many parameters it has, and how many of them are the drift's.
-    residuals
-        The reading less the level.
-    errors, scale
-        What the memory leaves of the residuals, and its standard deviation.
-    usable
-        Which rows lie outside what was set aside as faults.
-    """
-
-    score: float
-    column: Column
-    parameters: int
-    residuals: cp.Array
-    errors: Any = None
-    scale: Any = None
-    usable: Any = None
-    terms: int = 1
-
-    def changed(self, more: int, **stages: Any) -> "Candidate":
-        """Return the candidate with other stages, and `more` parameters."""
-        column = object.__new__(Column)  # Only the winner is worth validating.
-        for field in attrs.fields(Column):
-            object.__setattr__(
-                column, field.name, stages.get(field.name, getattr(self.column, field.name))
-            )
-        return self._replace(column=column, parameters=self.parameters + more)
-
-
-def _best(candidates: Any) -> Candidate:
-    return max(candidates, key=lambda candidate: candidate.score)
 
 
 def choose_noise(level: Candidate, rows: Rows, judge: Judge, setup: Any, counts: bool) -> Candidate:
@@ -74,19 +33,14 @@ def choose_noise(level: Candidate, rows: Rows, judge: Judge, setup: Any, counts:
     if faults := likely_faults(level.residuals, judge):
         usable, score = faults
         excused = _chosen(level._replace(usable=usable), rows, judge, setup, counts)
-        best = _best([best, excused._replace(score=excused.score + score)])
+        best = best_of([best, excused._replace(score=excused.score + score)])
     column = best.column
-    if (
-        column.wander is None
-        and len(column.drift.times) > 1
-        and setup.given.window is None
-        and not column.walks
-    ):
+    drifts = column.wander is None and len(column.drift.times) > 1
+    if drifts and setup.given.window is None and not column.walks:
         best = best.changed(0, wander=onward(rows, best.residuals, column.drift.rate, column.scale))
     widening = math.sqrt(1 + 2 * min(level.parameters / len(rows.values) / share, 0.5))
-    return best.changed(0, widening=widening if setup.given.scale is None else 1.0)._replace(
-        score=best.score * share
-    )
+    best = best.changed(0, widening=widening if setup.given.scale is None else 1.0)
+    return best._replace(score=best.score * share)
 
 
 def _chosen(level: Candidate, rows: Rows, judge: Judge, setup: Any, counts: bool) -> Candidate:
@@ -96,24 +50,22 @@ def _chosen(level: Candidate, rows: Rows, judge: Judge, setup: Any, counts: bool
     free = given.distribution is None and given.scale is None and given.tails is None
     free &= given.autocorrelation in (None, 0) and given.spread is None
     found = []
-    best = _best(_with_memory(each, rows, judge, given) for each in levels)
+    best = best_of(_with_memory(each, rows, judge, given) for each in levels)
     if required or (counts and free and level.column.resolution):
-        found += _as_counts(levels[0], rows, judge, required)
+        found += as_counts(levels[0], rows, judge, required)
         if best.residuals is not levels[0].residuals:
             (its_level,) = (each for each in levels if each.residuals is best.residuals)
-            found += _as_counts(
-                its_level.changed(0, scale=best.column.scale), rows, judge, required
-            )
+            found += as_counts(its_level.changed(0, scale=best.column.scale), rows, judge, required)
     if not best.column.resolution and deviation(best.errors) <= judge.least:
-        return _best([best, *found])  # There is no noise to describe.
+        return best_of([best, *found])  # There is no noise to describe.
     if not (required and found):
         varied, kept = _with_spread(best, rows, judge, setup), rows.take(usable)
-        found.append(_with_distribution(varied, kept, judge.take(usable), setup))
+        found.append(with_distribution(varied, kept, judge.take(usable), setup))
         if varied.column.variation and varied.column.variation.by_time and given.spread is None:
             # A wide spread at some hour may be a poor account of a job.
-            other = _with_distribution(best, kept, judge.take(usable), setup)
+            other = with_distribution(best, kept, judge.take(usable), setup)
             found += [other] if other.column.jitter else []
-    return _best(found)
+    return best_of(found)
 
 
 def _levels(level: Candidate, rows: Rows, given: Any) -> Iterator[Candidate]:
@@ -136,8 +88,10 @@ def _levels(level: Candidate, rows: Rows, given: Any) -> Iterator[Candidate]:
         )
         if not given.window:
             yield level
-    windows = [w for w in _WINDOWS if 3 * w <= len(residuals)] if given.window is None else []
-    for window in [given.window] if given.window else windows if usable.all() else []:
+    windows = [given.window] if given.window else []
+    if given.window is None and usable.all():
+        windows = [window for window in _WINDOWS if could_wander(level.residuals, window)]
+    for window in windows:
         wander = fit_wander(rows, level.residuals, window)
         followed = level.residuals - wander.level(rows.steps, rows.time, level.residuals)
         yield level.changed(_SURE, wander=wander)._replace(residuals=followed)
@@ -205,95 +159,24 @@ def _with_spread(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> Candi
     if asked in (None, "level") and (
         column.seasons or len(column.drift.times) > 1 or column.wander or len(column.coefficients)
     ):
-        fits.append(spread.by_level(level[usable], errors[usable], unit))
+        fits.append(spread.by_level(level[usable], errors[usable], unit, bool(asked)))
     if asked in (None, "time"):
         fits += [
-            spread.by_time(season, rows.take(usable), errors[usable], unit)
-            for season in _cycles(column, rows, setup.clock, 48)
+            spread.by_time(season, rows.take(usable), errors[usable], unit, bool(asked))
+            for season in noise_cycles(column, rows, setup.clock, 48)
         ]
     found = [scored(base, *fit, fit[0].scheduled(rows, level)) for fit in fits if fit]
-    best = _best(found if asked and found else [base, *found])
+    best = best_of(found if asked and found else [base, *found])
     if asked == "recent" or (asked is None and len(errors) >= 100):
         errors = (best.errors / best.scale).clip(-1e30, 1e30)
-        if (
-            asked
-            or lag_one(np.convolve(abs(errors).clip(0, 4) - 0.8, np.ones(8))[::8])
-            * math.sqrt(len(errors) / 8)
-            > 1
-        ):
+        if asked or spread.could_cluster(errors):
             unit = judge.stretched(-np.log(best.scale[usable]))
             variation = spread.with_recent(
                 best.column.variation or spread.Spread(), errors, usable, unit
             )
             recent = scored(best, variation, 0, variation.recent(errors))
-            best = recent if asked else _best([best, recent])
+            best = recent if asked else best_of([best, recent])
     return best
-
-
-def _cycles(column: Column, rows: Rows, clock: cp.Clock, most: int) -> list[seasons.Season]:
-    """Return blank seasons over which the noise may vary: days, weeks and any other period."""
-    names: list[Any] = list(seasons.possible(rows, clock, ("day", "workweek")))
-    names += [season.period for season in column.seasons if season.calendar is None][:1]
-    return [seasons.blank(name, rows, clock, most) for name in names]
-
-
-def _with_distribution(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> Candidate:
-    given, reading, half = setup.given, base.column.reading, base.column.resolution / 2
-    scale = base.scale[base.usable]
-    errors = (base.errors[base.usable] / scale).clip(-1e30, 1e30)
-    unit = judge.stretched(-np.log(scale))
-    coarse = unit.least > 0.15
-    if coarse:  # Intervals are too wide to be scored by the density at their middle.
-        read = reading.forward(rows.values)
-        edges = [
-            errors + (reading.forward(rows.values + side) - read) / scale for side in (-half, half)
-        ]
-
-    def scored(found: Candidate, narrowing: float = 1.0) -> Candidate:
-        column = found.column
-        if coarse:
-            logs = log_between(*(column.normalise(edge / narrowing, rows) for edge in edges))
-        else:
-            logs = (
-                column.tails.log_density(errors)
-                if column.tails
-                else -0.5 * (errors**2 + math.log(math.tau))
-            )
-            if column.jitter:
-                chance, width = column.jitter.chances(rows), column.jitter.width
-                wide = np.exp(-0.5 * (errors / width) ** 2) / width / math.sqrt(math.tau)
-                logs = np.log((1 - chance) * np.exp(logs) + chance * wide + 1e-300)
-            logs = logs + unit.widths
-        found = found.changed(0, scale=column.scale * narrowing) if narrowing != 1 else found
-        return found._replace(score=unit.total(logs, found.parameters))
-
-    # Rounding adds to the variance that was measured.
-    normal = _best(scored(base, k) for k in ((1.0, 0.9, 0.8, 0.65, 0.5) if coarse else (1.0,)))
-    found, heavy = [normal], given.tails or given.distribution == "heavy"
-    bulk = errors.clip(-6, 6)
-    odd = abs(np.mean(bulk * bulk * bulk)) / 2.5 + (
-        np.mean((bulk * bulk) ** 2) - 3
-    ) / 5 > 2.5 / math.sqrt(len(bulk))
-    if heavy or (
-        odd and given.tails is None and given.distribution != "normal" and len(errors) >= 30
-    ):
-        tailed = scored(base.changed(4, tails=fit_tails(errors, unit)))
-        found = [tailed] if heavy else [normal, tailed]
-    if given.jitter is not False:
-        for season in _cycles(base.column, rows, setup.clock, 1440):
-            if season.calendar != "workweek" and (fit := fit_jitter(season, rows, errors)):
-                found += [scored(each.changed(fit[1], jitter=fit[0])) for each in found[:2]]
-    return _best([each for each in found if each.column.jitter or not given.jitter] or found)
-
-
-def _as_counts(base: Candidate, rows: Rows, judge: Judge, required: bool) -> list[Candidate]:
-    reading, usable, found = base.column.reading, base.usable, []
-    values, level = rows.values[usable], (reading.forward(rows.values) - base.residuals)[usable]
-    for counts in fit_counts(values, level, reading, base.column.resolution, required):
-        each = base.changed(bool(counts.dispersion) - 1, counts=counts)
-        logs = counts.log_probabilities(values, counts.mean(level, reading))
-        found.append(each._replace(score=judge.total(logs, each.parameters)))
-    return found
 
 
 def noise_for_changes(
@@ -324,14 +207,14 @@ def noise_for_changes(
     )
     level = level._replace(usable=np.ones(len(moves), bool))
     level = _with_memory(next(_levels(level, rows, still.given)), rows, judge, still.given)
-    found = [_with_distribution(level, rows, judge, still)] * real
+    found = [with_distribution(level, rows, judge, still)] * real
     if not real or (counts and level.column.resolution and given.distribution in (None, "counts")):
         found += (
-            _as_counts(level, rows, judge, required=not real)
+            as_counts(level, rows, judge, required=not real)
             if setup.purpose.family != "classes"
             else []
         )
-    best = _best(found or [plain])
+    best = best_of(found or [plain])
     if best.column.tails or best.column.counts or not counts:
         return best.changed(0, despiked=stages["despiked"])
     return plain._replace(score=max(best.score, plain.score))

@@ -19,6 +19,9 @@ from scipy.signal import lfilter
 import cpframe as cp
 from cpframe import metrics
 
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from ordinary import common, further, kinds, outcome
+
 RUNS, T = 200, np.arange(4000)
 KINDS = {  # how to make the series from white noise, and the shift that must be found
     "white": (lambda e: e, 1.5),
@@ -46,7 +49,7 @@ def anomalies(folder, dated):
         rows.append((metrics.event_f1(windows, spans, longest), hit, len(windows), false))
     f1, hit, windows, false = np.mean(rows, axis=0)
     title = "Labelled anomalies" if dated else "Labelled anomalies without dates"
-    targets = (0.58, 60, 2) if dated else (None, None, None)
+    targets = (0.66, 60, 2) if dated else (None, None, None)
     report(f"{title}: event F1", f1, at_least=targets[0], note=f"{len(rows)} series")
     report(f"{title}: windows hit", 100 * hit / windows, "%", at_least=targets[1])
     report(f"{title}: false alarms a series", false, at_most=targets[2])
@@ -61,7 +64,7 @@ def changes(folder):
                 (metrics.change_f1(truth, found), metrics.covering(truth, found, len(series)))
             )
         f1, cover = np.mean(rows, axis=0)
-        floors = (0.76, 0.68) if search == "pelt" else (None, None)
+        floors = (0.85, 0.72) if search == "pelt" else (None, None)
         report(f"Labelled changes, {search}: F1", f1, at_least=floors[0])
         report(f"Labelled changes, {search}: covering", cover, at_least=floors[1])
 
@@ -81,8 +84,18 @@ def simulated():
         report(f"Undisturbed, {kind}: any event", alarms(series), "%", at_most=5)
         tables = [cp.detect(x + size * shift).events for x in series]
         found = np.mean([((t["start"] < 2560) & (t["stop"] > 2500)).any() for t in tables])
-        note = f"as one event in {np.mean([len(t) == 1 for t in tables]):.0%}"
-        report(f"A shift of {size:g}σ, {kind}: found", 100 * found, "%", at_least=90, note=note)
+        whole = np.mean([len(t) == 1 for t in tables])
+        report(f"A shift of {size:g}σ, {kind}: found", 100 * found, "%", at_least=90)
+        report(f"A shift of {size:g}σ, {kind}: as one event", 100 * whole, "%", at_least=90)
+
+
+def ordinary_kinds():
+    """A kind passes if, in 8 of 10 seeds, its fault is the only event, and there is no other."""
+    for title, module, share in (("Common", common, 1.0), ("Further", further, 0.9)):
+        counts = {k.__name__: np.sum([outcome(k, s) for s in range(10)], 0) for k in kinds(module)}
+        failed = [name for name, count in counts.items() if count.min() < 8]
+        work, note = f"{title} kinds of series that pass, of {len(counts)}", ", ".join(failed)
+        report(work, len(counts) - len(failed), at_least=int(share * len(counts)), note=note)
 
 
 def pelt():
@@ -107,6 +120,7 @@ def main(data=None):
         anomalies(Path(data) / "anomalies", dated=False)
         changes(Path(data) / "changes")
     simulated()
+    ordinary_kinds()
     pelt()
     calibrated()
 

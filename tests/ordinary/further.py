@@ -284,3 +284,105 @@ def queue(rng):
     for i in range(1, 3000):
         x[i] = max(x[i - 1] + moves[i], 0)
     return case(x, 1800, 1830, lambda v: v + 60)
+
+
+def bursty_counts(rng):
+    return case(rng.negative_binomial(1.5, 0.2, 2000), 1200, 1230, lambda v: v + 30)
+
+
+def counts_with_memory(rng):
+    return case(rng.poisson(20 * np.exp(0.1 * ar(rng, 3000, 0.9))), 1800, 1830, lambda v: v + 90)
+
+
+def weekly_figures(rng):
+    t = pd.date_range("2020-01-05", periods=260, freq="W")
+    x = 500 + np.arange(260) + 80 * np.sin(2 * np.pi * t.dayofyear / 365.25)
+    return case(x + rng.normal(0, 10, 260), 150, 153, lambda v: v - 90, t)
+
+
+def quarterly(rng):
+    t = pd.date_range("2005-01-01", periods=72, freq="QS")
+    x = np.geomspace(100, 300, 72) * np.tile([0.9, 1, 0.95, 1.25], 18) * rng.lognormal(0, 0.02, 72)
+    return case(x, 41, 42, lambda v: 0.75 * v, t)
+
+
+def closed_on_sundays(rng):
+    t = pd.date_range("2024-01-01", periods=500)
+    x = (t.dayofweek < 6) * rng.normal(np.where(t.dayofweek == 5, 300, 200), 15)
+    return case(x, 303, 304, lambda v: 0, t)
+
+
+def trading_hours(rng):
+    t = pd.date_range("2025-01-06", periods=96 * 70, freq="15min")
+    t = t[(t.hour >= 9) & (t.hour < 17) & (t.dayofweek < 5)]
+    x = (1 + (t.hour + t.minute / 60 - 13) ** 2 / 8) * rng.lognormal(7, 0.15, len(t))
+    return case(x, 1002, 1008, lambda v: 3 * v, t)
+
+
+def weekly_batch(rng):
+    t = hours(12)
+    x = 30 + 10 * daylight(t) + 80 * ((t.dayofweek == 6) & (t.hour < 3)) + rng.normal(0, 2, len(t))
+    return case(x, 1224, 1227, lambda v: v + 80, t)
+
+
+def noisy_by_day(rng):
+    t = hours(8)
+    x = 50 + rng.normal(0, np.where((t.hour >= 8) & (t.hour < 20), 5, 0.5))
+    return case(x, 721, 726, lambda v: v + 5, t)
+
+
+def tides(rng):
+    t = hours(12)
+    turns = 2 * np.pi * np.arange(len(t))
+    x = np.sin(turns / 12.42) + 0.4 * np.sin(turns / 12) + 0.2 * np.sin(turns / 25.82)
+    return case(x + rng.normal(0, 0.05, len(t)), 1200, 1212, lambda v: v + 0.5, t)
+
+
+def adoption(rng):
+    t = pd.date_range("2023-01-01", periods=730)
+    x = rng.poisson(20 + 2000 / (1 + np.exp(-(np.arange(730) - 400) / 60)))
+    return case(x, 450, 455, lambda v: 0.7 * v, t)
+
+
+def failures(rng):
+    return case(rng.random(3000) < 0.05, 1800, 1830, lambda v: rng.random(30) < 0.9)
+
+
+def flat_noise(rng):
+    return case(rng.uniform(0, 1, 2000), 1200, 1230, lambda v: v + 0.7)
+
+
+def energy_counter(rng):
+    normal, faulty, *span = case(rng.poisson(0.3, 3000), 1800, 1830, lambda v: v + 3)
+    return normal.cumsum(), faulty.cumsum(), *span
+
+
+def two_sensors(rng):
+    x = 20 + ar(rng, 3000, 0.98)[:, None] * [1, 0.8] + rng.normal(0, 0.1, (3000, 2))
+    return case(x, 1800, 1840, lambda v: v + np.array([0, 1.0]))
+
+
+def many_columns(rng):
+    x = rng.normal(size=(1500, 2)) @ rng.normal(size=(2, 12)) + rng.normal(0, 0.3, (1500, 12))
+    return case(x, 900, 930, lambda v: v + 1.5 * (np.arange(12) == 4))
+
+
+def walking_season(rng):
+    t = hours(10)
+    x = 100 + 20 * daylight(t) + 0.3 * rng.normal(size=len(t)).cumsum() + rng.normal(0, 1, len(t))
+    return case(x, 1000, 1010, lambda v: v - 12, t)
+
+
+def seasonal_heavy(rng):
+    t = hours(10)
+    return case(50 + 30 * daylight(t) + rng.standard_t(3, len(t)), 1000, 1020, lambda v: v + 10, t)
+
+
+def alternating(rng):
+    return case(ar(rng, 2000, -0.7), 1200, 1220, lambda v: v + 5)
+
+
+def sales_memory(rng):
+    t = pd.date_range("2023-01-01", periods=730)
+    x = 1000 * np.exp(0.05 * ar(rng, 730, 0.8) + 0.3 * (t.dayofweek > 4) + np.arange(730) / 1000)
+    return case(x.round(), 500, 503, lambda v: 0.5 * v, t)

@@ -32,8 +32,8 @@ class Jitter:
         return self.chance.profile[self.chance.slots(rows)]
 
     def explains(self, errors: cp.Array, rows: Rows) -> cp.Array:
-        """Return which errors, in standard deviations, have the time and the size of the job."""
-        return (self.chances(rows) > 0) & (abs(errors) > _LARGE) & (abs(errors) < 2 * self.width)
+        """Return which errors, in standard deviations, the job could account for."""
+        return (self.chances(rows) > 0) & (abs(errors) < 2 * self.width)
 
 
 def fit_jitter(season: Season, rows: Rows, errors: cp.Array) -> tuple[Jitter, int] | None:

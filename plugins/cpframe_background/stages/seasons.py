@@ -196,6 +196,10 @@ def fit_profile(season: Season, rows: Rows, judge: Judge, complete: bool = False
         means = means + group_means(groups, left, size, judge.least)[0]
     errors = sampled(rows.values - means[groups])
     scale = max(deviation(errors) / math.sqrt(max(1 - size / len(groups), 0.1)), judge.least)
+    # Where the noise differs between slots, the noisy ones would show false detail.
+    squares = np.bincount(sampled(groups), np.minimum(abs(errors) / scale, 1e3) ** 2)
+    sizes = np.bincount(sampled(groups))
+    scale *= max(math.sqrt(quantiles(squares[sizes > 0] / sizes[sizes > 0], 0.7)[0] / 1.3), 1)
     if season.calendar in (None, *CONTINUOUS) and size > _FEW and not complete:
         errors = (rows.values - means[groups])[:4000]
         means, parameters = _smoothed(means, counts, scale, lag_one(errors), season, judge.charge)
@@ -259,8 +263,10 @@ def _smoothed(
     if best[1] > _FEW:  # A job's pulse takes many harmonics, but few slots.
         from scipy.ndimage import median_filter
 
-        around = median_filter(means, min(size // 8, 64) * 2 + 1, mode="wrap")
-        best = min(best, fitted(np.where(abs(means - around) > reach, around, means)), key=loss)
+        for half in {min(size // 8, 64), min(size // 8, 4)}:
+            around = median_filter(means, 2 * half + 1, mode="wrap")
+            if (pulses := abs(means - around) > 2 * reach).any():
+                best = min(best, fitted(np.where(pulses, around, means)), key=loss)
     return (means, len(means) - 1) if best[1] > 0.6 * len(means) else best
 
 

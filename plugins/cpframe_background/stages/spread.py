@@ -1,5 +1,7 @@
 """Spread that varies: with the level, with the time of day, or with the recent past."""
 
+import math
+
 import attrs
 import numpy as np
 
@@ -7,7 +9,7 @@ import cpframe as cp
 from cpframe import fields
 from cpframe_background.resistant import quantiles
 from cpframe_background.rows import Rows
-from cpframe_background.score import FAR, Judge, deviation
+from cpframe_background.score import FAR, Judge, deviation, lag_one
 from cpframe_background.stages.drift import Drift
 from cpframe_background.stages.seasons import Season, group_means
 
@@ -53,12 +55,14 @@ def _excess(errors: cp.Array, fade: float) -> cp.Array:
     return np.convolve(np.r_[0, squares], weights / weights.sum())[: len(errors)]
 
 
-def by_level(level: cp.Array, errors: cp.Array, judge: Judge) -> tuple[Spread, int] | None:
+def by_level(
+    level: cp.Array, errors: cp.Array, judge: Judge, required: bool = False
+) -> tuple[Spread, int] | None:
     """Return the spread of errors, in standard deviations, as a curve in the level."""
     shares = np.linspace(0, 1, min(_BANDS, len(level) // (2 * _FEWEST)) + 1)[1:-1]
     bands = np.searchsorted(np.unique(quantiles(level, *shares)), level)
     held, bands = np.unique(bands, return_inverse=True)
-    if len(held) < 2:
+    if len(held) < 2 or not (required or _could_differ(bands, errors)):
         return None
     centres = np.bincount(bands, level) / np.bincount(bands)
     curve = Drift(times=centres, levels=_log_spreads(bands, errors, len(held), judge.least))
@@ -66,14 +70,16 @@ def by_level(level: cp.Array, errors: cp.Array, judge: Judge) -> tuple[Spread, i
 
 
 def by_time(
-    season: Season, rows: Rows, errors: cp.Array, judge: Judge
+    season: Season, rows: Rows, errors: cp.Array, judge: Judge, required: bool = False
 ) -> tuple[Spread, int] | None:
     """Return the spread of errors in each slot of a season."""
     count = len(season.profile)
     if count < 2 or len(errors) < _FEWEST * count / (3.5 if season.calendar == "workweek" else 1):
         return None
     ties = season.ties
-    logs = _log_spreads(ties[season.slots(rows)], errors, ties.max() + 1, judge.least)
+    if not (_could_differ(groups := ties[season.slots(rows)], errors) or required):
+        return None
+    logs = _log_spreads(groups, errors, ties.max() + 1, judge.least)
     return Spread(by_time=attrs.evolve(season, profile=logs[ties])), len(logs)
 
 
@@ -86,6 +92,19 @@ def with_recent(spread: Spread, errors: cp.Array, usable: cp.Array, judge: Judge
             scores[share, fade] = judge.normal(errors[usable], np.sqrt(1 + share * excess), 0)
     share, fade = max(scores, key=scores.__getitem__)
     return attrs.evolve(spread, share=share, fade=fade)
+
+
+def could_cluster(errors: cp.Array) -> bool:
+    """Say whether the sizes of errors in neighbouring stretches are more alike than not."""
+    sizes = np.convolve(abs(errors).clip(0, FAR) - math.sqrt(2 / math.pi), np.ones(8))[::8]
+    return lag_one(sizes) * math.sqrt(len(sizes)) > 1
+
+
+def _could_differ(groups: cp.Array, errors: cp.Array) -> bool:
+    """Say whether groups differ in size of error by twice what chance gives. Less never pays."""
+    sizes, counts = abs(errors).clip(0, FAR), np.bincount(groups)
+    between = np.bincount(groups, sizes - sizes.mean()) ** 2 / np.maximum(counts, 1)
+    return bool(between.sum() > 2 * (np.count_nonzero(counts) - 1) * sizes.var())
 
 
 def _log_spreads(groups: cp.Array, errors: cp.Array, size: int, least: float) -> cp.Array:

@@ -13,8 +13,10 @@ import cpframe as cp
 from cpframe import fields
 from cpframe_background.resistant import quantiles
 from cpframe_background.rows import Rows
+from cpframe_background.score import lag_one
 
 BLOCKS = 16  # in the window
+_ALIKE = 0.15  # With less correlation between blocks, following them only adds noise.
 _OPENING = 9  # values that seed the level; a stream has more before it starts
 
 
@@ -71,6 +73,15 @@ def block_means(blocks: cp.Array, values: cp.Array) -> cp.Array:
     seen = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
         return np.bincount(blocks, np.where(seen, values, 0.0)) / np.bincount(blocks, seen)
+
+
+def could_wander(residuals: cp.Array, window: int) -> bool:
+    """Say whether neighbouring blocks are alike, without which there is no level to follow."""
+    if len(residuals) < 3 * window:
+        return False
+    block = window // BLOCKS
+    blocks = residuals[: len(residuals) - len(residuals) % block].reshape(-1, block)
+    return lag_one(blocks.mean(axis=1)) > _ALIKE
 
 
 def fit_wander(rows: Rows, residuals: cp.Array, window: int) -> Wander:

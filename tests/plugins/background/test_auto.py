@@ -29,6 +29,7 @@ MENDED = (
     *(further.payroll, further.long_backup, further.noisy_walk, further.total_and_parts),
     *(further.patchy_column, further.public_holidays, further.office_holidays, further.uneven),
     *(further.utc_stamps, further.gappy, further.saturated, further.request_counter),
+    *(further.weekly_batch, further.noisy_by_day, further.forward_filled, further.on_change),
 )
 
 
@@ -155,6 +156,7 @@ STAGES = (
     *(common.multiplicative, common.night_counts, common.availability, common.closed_at_night),
     *(common.summer_time, common.nightly_job, common.random_walk, common.volatile),
     *(common.counter, further.noisy_walk, further.ringing, further.gappy, further.rainfall),
+    further.on_change,
 )
 
 
