@@ -16,6 +16,7 @@ _BRIDGE = 0.35  # A gap is part of the fault if this share of the departure goes
 _FAINT = 0.15  # standard deviations, below which that share cannot be told from nothing
 _FURTHEST = 5  # The gap between two pieces is at most this many times the longer.
 _PLAIN, _PADDING = 5.0, 2.5  # standard deviations: of a plain fault, and of the steps beside it
+_LULL, _ORDINARY = 10, 2.0  # steps, and standard deviations: most events by chance are within both
 _REPEATS = 0.5  # Where more of the steps repeat the last value, a long run is no stuck sensor.
 
 
@@ -57,6 +58,12 @@ def united(one: Episode, other: Episode) -> Episode:
     """Return one episode over both, in the view of the first."""
     start, stop = min(one.start, other.start), max(one.stop, other.stop)
     return Episode(start, stop, one.score + other.score, one.affected | other.affected, one.view)
+
+
+def is_lull(span: Episode, data: Residuals) -> bool:
+    """Say whether an event is just a few ordinary values that happen to be alike."""
+    sizes = np.nan_to_num(abs(data.z[span.start : span.stop, span.affected]))
+    return bool(len(sizes) < _LULL and sizes.max() < _ORDINARY)
 
 
 def _trimmed(piece: Episode, data: Residuals) -> Episode:

@@ -19,7 +19,7 @@ from cpframe.data.residuals import Residuals
 from cpframe.engine import strangeness
 from cpframe.engine.anomalies import worded
 from cpframe.engine.descriptions import listed
-from cpframe.engine.episodes import Episode, episodes, stuck, stuck_after, united
+from cpframe.engine.episodes import Episode, episodes, is_lull, stuck, stuck_after, united
 from cpframe.engine.objective import Findings
 from cpframe.engine.penalised import standardised
 from cpframe.interfaces.cost import Cost
@@ -89,6 +89,8 @@ class Review:
             views["companions"] = theirs = standardised(other.background, data)
             pieces = episodes(other._find(theirs, other.penalty), theirs, other.min_length)
             spans += [piece._replace(view="companions") for piece in pieces]
+        if search.background.name == "auto" and search.cost.name == "mean_variance":
+            spans = [span for span in spans if not is_lull(span, views[span.view])]
         if self.precedents is not None:
             level = self._distances(data, residuals)
             # A forecast that is in doubt is not believed about what has close precedents.

@@ -23,7 +23,7 @@ from cpframe_background.stages.wander import Wander
 
 LARGEST = 1e60  # standard deviations; sums of squares stay finite
 RANGE = 3.0  # standard deviations to either end of the expected range
-_LEAP = 4.5  # standard deviations
+_LEAP = 5.2  # standard deviations. A smaller move is no event by itself, and may be chance.
 
 
 class Forecast(NamedTuple):
@@ -199,7 +199,7 @@ class Column:
             ends = [self.normalise((edge - centre) / scale, rows) for edge in edges]
         if self.jitter is not None:  # A job's steps are alike, so their residuals are drawn afresh.
             job = self.jitter.explains((read - centre) / scale, rows)
-            ends = [np.where(job, side * _LEAP, e) for side, e in zip((-1, 1), ends, strict=True)]
+            ends = [np.where(job, side * RANGE, e) for side, e in zip((-1, 1), ends, strict=True)]
         if self.walks:
             blind = growth >= unknown
             level = np.where(blind & ~np.isnan(read), read, centre)

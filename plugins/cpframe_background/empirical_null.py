@@ -35,7 +35,7 @@ def anomaly_penalties(trial: cp.Trial) -> tuple[cp.Array | float, float]:
     z = np.nan_to_num(trial.data.z[:20_000]).clip(-3, 3)
     alike = np.linalg.norm(z / (np.linalg.norm(z, axis=0) + 1e-9), 2) ** 2
     alike /= (1 + math.sqrt(columns / len(z))) ** 2  # what chance alone gives
-    repeated = single * np.minimum(np.arange(1, columns + 1), alike)
+    repeated = (single + 2 * math.log(columns)) * np.minimum(np.arange(1, columns + 1), alike)
     return np.maximum(over_columns(single, trial), repeated), point + 2 * math.log(columns)
 
 

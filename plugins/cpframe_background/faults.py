@@ -5,6 +5,7 @@ memory or a wandering level. So one more candidate sets them aside, and pays for
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,14 +15,15 @@ from cpframe_background.score import Judge, deviation
 # Times log n, in the score: a shift pays about what an event does. Chance makes more bursts.
 _SHIFT, _BURST = 2.25, 4.0
 _MOST, _LASTING = 0.4, 0.15  # shares of the series: in faults, and in a shift that is a new normal
+_FLOOR = 0.5  # of the variance: a stuck run earns no more than a quiet one
 _SHORTEST = 6  # steps; the floor of the score deals with shorter faults
 
 
-def likely_faults(residuals: cp.Array, judge: Judge) -> tuple[cp.Array, float] | None:
-    """Return which rows lie outside the faults, and the score of those within."""
+def likely_faults(residuals: cp.Array, judge: Judge) -> Iterator[tuple[cp.Array, float]]:
+    """Yield which rows lie outside some faults, and the score of those within."""
     count = len(residuals)
     if count < 50:
-        return None
+        return
     # Shifts hardly affect the differences between values that are one and two steps apart.
     near, further = (deviation(residuals[k:] - residuals[:-k]) for k in (1, 2))
     memory = min((further / near) ** 2 - 1, 1.0) if near else 0.0
@@ -31,17 +33,29 @@ def likely_faults(residuals: cp.Array, judge: Judge) -> tuple[cp.Array, float] |
     log_n = math.log(count)
     fields = {"background": "known", "point_cost": None, "min_length": _SHORTEST}
     search = cp.create(
-        "search", "capa", cost={"name": "mean_variance", "floor": 0.5}, penalty=5 * log_n, **fields
+        "search",
+        "capa",
+        cost={"name": "mean_variance", "floor": _FLOOR},
+        penalty=5 * log_n,
+        **fields,
     )
     events = search.run(cp.Observations((errors / scale).clip(-4, 4)))[0]
-    usable, score, faults = np.ones(count, dtype=bool), 0.0, 0
-    for event in events:
-        span = slice(event.start, event.stop)
-        returns = event.start > _SHORTEST and event.stop < count - _SHORTEST
-        if returns or event.stop - event.start < _LASTING * count:
+    faults = [event for event in events if _is_passing(event, count)]
+    strongest = max((event.score for event in faults), default=0)
+    plain = [event for event in faults if event.score > strongest / 2]
+    # The fainter ones may be no more than skewed noise, and should not spoil the case for the rest.
+    for chosen in [faults, plain] if len(plain) < len(faults) else [faults]:
+        usable, score = np.ones(count, dtype=bool), math.lgamma(len(chosen) + 1)  # in any order
+        for span in (slice(event.start, event.stop) for event in chosen):
             left = errors[span] - np.median(errors[span])
             price = _SHIFT if abs(errors[span].mean()) > left.std() / 2 else _BURST
-            score += judge.take(span).normal(left, deviation(left), 0) - price * log_n
-            usable[span], faults = False, faults + 1
-    score += math.lgamma(faults + 1)  # It does not matter which fault is which.
-    return (usable, score) if 1 - _MOST < usable.mean() < 1 else None
+            spread = max(deviation(left), _FLOOR**0.5 * scale)
+            score += judge.take(span).normal(left, spread, 0) - price * log_n
+            usable[span] = False
+        if 1 - _MOST < usable.mean() < 1:
+            yield usable, score
+
+
+def _is_passing(event: cp.Event, count: int) -> bool:
+    returns = event.start > _SHORTEST and event.stop < count - _SHORTEST
+    return returns or event.stop - event.start < _LASTING * count

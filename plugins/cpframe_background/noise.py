@@ -20,6 +20,7 @@ from cpframe_background.stages.wander import could_wander, fit_wander, onward
 
 _WINDOWS = (64, 256, 1024)  # steps over which a level may be followed
 _ADJACENT = 0.65  # With fewer rows just after another, too few have all of their lags.
+_BRIEF = 0.15  # A job takes up less than this share of its cycle.
 _SURE = 3  # further parameters that a stage is charged for being there at all
 
 
@@ -30,8 +31,7 @@ def choose_noise(level: Candidate, rows: Rows, judge: Judge, setup: Any, counts:
     rows, judge = rows.take(kept), judge.take(kept)._replace(charge=judge.charge / share)
     level = level._replace(residuals=level.residuals[kept], usable=np.ones(len(rows.values), bool))
     best = _chosen(level, rows, judge, setup, counts)
-    if faults := likely_faults(level.residuals, judge):
-        usable, score = faults
+    for usable, score in likely_faults(level.residuals, judge):
         excused = _chosen(level._replace(usable=usable), rows, judge, setup, counts)
         best = best_of([best, excused._replace(score=excused.score + score)])
     column = best.column
@@ -64,7 +64,8 @@ def _chosen(level: Candidate, rows: Rows, judge: Judge, setup: Any, counts: bool
         if varied.column.variation and varied.column.variation.by_time and given.spread is None:
             # A wide spread at some hour may be a poor account of a job.
             other = with_distribution(best, kept, judge.take(usable), setup)
-            found += [other] if other.column.jitter else []
+            if other.column.jitter and np.mean(other.column.jitter.chances(rows) > 0) < _BRIEF:
+                found[-1] = other
     return best_of(found)
 
 

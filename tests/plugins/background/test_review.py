@@ -55,6 +55,15 @@ def test_a_pulse_on_a_random_walk_is_one_event(length):
     assert (start, stop) == pytest.approx((1500, 1500 + length), abs=3)
 
 
+def test_a_few_values_that_happen_to_be_alike_are_no_event():
+    x = rng().normal(size=2000)
+    x[500:507] = 0.3 + 0.005 * x[500:507]
+    x[1000:1030] *= 0.05
+    result = cp.detect(x)
+    assert [start for start, _ in spans(cp.detect(x, penalty=result.search.penalty))] == [500, 1000]
+    assert spans(result) == [[1000, 1030]]
+
+
 def test_a_stuck_sensor_is_described_as_one():
     x = (20 + ar(rng(), 3000, 0.95)).round(2)
     x[1800:1860] = 21.5

@@ -82,9 +82,9 @@ def test_the_scale_of_moves_ignores_steps_and_slopes():
 
 def test_long_faults_are_set_aside():
     x = noise() + 5 * (abs(T - 1000) < 100)
-    usable, _ = likely_faults(x, Judge.of(x, 0))
+    ((usable, _),) = likely_faults(x, Judge.of(x, 0))
     assert np.flatnonzero(~usable).tolist() == list(range(901, 1100))
-    assert likely_faults(noise(), Judge.of(noise(), 0)) is None
+    assert not list(likely_faults(noise(), Judge.of(noise(), 0)))
 
 
 @pytest.mark.parametrize("curve", ["log", "sqrt"])
