@@ -45,7 +45,7 @@ def peaks(distances: Array, data: Residuals, threshold: float, penalty: float) -
     apart = edges[2::2] - edges[1:-1:2] > min(1.5 * math.sqrt(len(level)), _MOST_GAP)
     starts, stops = edges[::2][np.r_[True, apart]], edges[1::2][np.r_[apart, True]]
     away = np.nan_to_num(abs(data.values - data.expected))
-    rare = np.quantile(away[:: len(away) // 20_000 + 1], 0.99, axis=0)
+    usual, rare = np.quantile(away[:: len(away) // 20_000 + 1], [0.9, 0.99], axis=0)
     sharp = _sharp_scores(data, distances) if len(data.columns) > 1 else None
     for start, stop in zip(starts, stops, strict=True):
         if (peak := level[start:stop].max()) <= threshold:
@@ -56,7 +56,7 @@ def peaks(distances: Array, data: Residuals, threshold: float, penalty: float) -
         if sharp is not None:
             core = sharp[start:stop] >= min(_CORE * (top := sharp[start:stop].max()), top)
         else:  # If the values are far out, they say where it is.
-            core = away[start:stop, j] >= max(largest[j] / _FLANK, rare[j])
+            core = away[start:stop, j] >= max(largest[j] / _FLANK, _FAR_OUT * usual[j])
             core |= view == "shape"
         first, last = (start + np.flatnonzero(core)[[0, -1]]).tolist()
         found.append(Episode(first, last + 1, penalty * (peak / threshold) ** 2, affected, view))

@@ -41,8 +41,9 @@ def likely_faults(residuals: cp.Array, judge: Judge) -> Iterator[tuple[cp.Array,
     )
     events = search.run(cp.Observations((errors / scale).clip(-4, 4)))[0]
     faults = [event for event in events if _is_passing(event, count)]
-    strongest = max((event.score for event in faults), default=0)
-    plain = [event for event in faults if event.score > strongest / 2]
+    depths = [event.score / (event.stop - event.start) for event in faults]
+    least = max(depths, default=0) / 4
+    plain = [event for event, depth in zip(faults, depths, strict=True) if depth > least]
     # The fainter ones may be no more than skewed noise, and should not spoil the case for the rest.
     for chosen in [faults, plain] if len(plain) < len(faults) else [faults]:
         usable, score = np.ones(count, dtype=bool), math.lgamma(len(chosen) + 1)  # in any order
