@@ -137,3 +137,13 @@ def test_in_a_sktime_pipeline():
 
     pipeline = ExponentTransformer(1) * CAPADetector(background=own(NaiveForecaster(sp=24)))
     assert pipeline.clone().fit_predict(daily(400))["ilocs"].tolist() == list(range(400, 410))
+
+
+def test_a_stream_kept_with_joblib_goes_on(tmp_path):
+    x = daily(1200)
+    search = cp.create("search", "capa", background=own(NaiveForecaster(sp=24)), max_length=50)
+    stream = search.fit(x[:1000]).stream()
+    stream.update(x[1000:1205])
+    joblib.dump(stream, tmp_path / "kept")
+    stream = joblib.load(tmp_path / "kept")
+    assert spans(pd.concat([stream.update(x[1205:]), stream.flush()])) == [[200, 210]]
