@@ -21,6 +21,7 @@ from cpframe_background.stages.wander import could_wander, fit_wander, onward
 _WINDOWS = (64, 256, 1024)  # steps over which a level may be followed
 _ADJACENT = 0.65  # With fewer rows just after another, too few have all of their lags.
 _BRIEF = 0.15  # A job takes up less than this share of its cycle.
+_RUN = 11  # steps, most of which noise never puts far out together
 _SURE = 3  # further parameters that a stage is charged for being there at all
 
 
@@ -180,6 +181,14 @@ def _with_spread(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> Candi
     return best
 
 
+def _shifts(residuals: cp.Array, scale: float) -> cp.Array:
+    """Return the level of the stretches that are far off. They are changes, and no heavy tail."""
+    from scipy.ndimage import median_filter
+
+    local = median_filter(residuals, _RUN, mode="mirror") - quantiles(residuals, 0.5)[0]
+    return np.where(abs(local) > FAR * scale, local, 0.0)
+
+
 def noise_for_changes(
     level: Candidate, rows: Rows, judge: Judge, setup: Any, counts: bool
 ) -> Candidate:
@@ -206,7 +215,8 @@ def noise_for_changes(
     still = setup._replace(
         given=attrs.evolve(given, window=0, autocorrelation=0, spread=None, jitter=False)
     )
-    level = level._replace(usable=np.ones(len(moves), bool))
+    shifts = _shifts(residuals, scale)
+    level = level._replace(usable=np.ones(len(moves), bool), residuals=residuals - shifts)
     level = _with_memory(next(_levels(level, rows, still.given)), rows, judge, still.given)
     found = [with_distribution(level, rows, judge, still)] * real
     if not real or (counts and level.column.resolution and given.distribution in (None, "counts")):

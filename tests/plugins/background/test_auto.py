@@ -59,6 +59,12 @@ def test_normal_behaviour_is_no_event(make, fields):
     assert sum(cp.detect(make(rng(seed)), **fields).events.empty for seed in range(10)) >= 9
 
 
+def test_a_short_large_shift_is_no_heavy_tail_for_pelt():
+    result = cp.detect(rng().normal(size=900) + 12 * (abs(T[:900] - 715) < 15), "pelt")
+    assert result.search.background.columns[0].tails is None
+    assert result.events["start"].tolist() == [701, 730]
+
+
 def test_the_notes_say_which_way_and_which_column():
     assert "falls" in cp.detect(np.linspace(0, -20, 1500) + rng().normal(size=1500)).notes[0]
     notes = cp.detect(pd.DataFrame(rng().normal(size=(300, 2)), columns=["cpu", "disk"])).notes
