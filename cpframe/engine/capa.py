@@ -45,11 +45,11 @@ class CAPA(Penalised):
     background
         What normal looks like.
     penalty
-        What a collective anomaly must save for each affected column; a list of the totals for
-        1, 2, … columns; or a part that chooses.
+        The score that a collective anomaly needs for each affected column; a list of the totals
+        for 1, 2, … columns; or a part that chooses.
     point_penalty
-        What a point anomaly must save in a column. The default is the choice of the `penalty`
-        part, or else 3 log n.
+        The score that a point anomaly needs in a column. The default is the choice of the
+        `penalty` part, or else 3 log n.
     min_length, max_length
         Limits on the steps in a collective anomaly. By default the first follows from the cost,
         and there is no second. A stream needs both.
@@ -95,7 +95,8 @@ class CAPA(Penalised):
             point_penalty = self.point_penalty
         search = attrs.evolve(search, penalty=penalty, point_penalty=point_penalty)
         # Joined events could exceed a max_length, and a stream could not give the same ones.
-        if hasattr(self.penalty, "threshold") and self.max_length is None and data.offsets is None:
+        automatic = getattr(self.penalty, "name", None) == "auto"
+        if automatic and self.max_length is None and data.offsets is None:
             return attrs.evolve(search, review=Review.fit(self, search, data, residuals))
         return search
 

@@ -21,7 +21,6 @@ class AutoPenalty(cp.Penalty):
     """
 
     name = "auto"
-    threshold = None  # CAPA reviews the events of a penalty that has this attribute.
     sensitivity: float = fields.number(1.0, above=0)
 
     def choose(self, trial: cp.Trial) -> tuple[cp.Array | float, float]:

@@ -41,7 +41,9 @@ def ar(rng, n: int, rho: float) -> np.ndarray:
 
 
 def kinds(module: ModuleType) -> list[Callable]:
-    return [kind for _, kind in getmembers(module, isfunction) if kind.__module__ == module.__name__]
+    return [
+        kind for _, kind in getmembers(module, isfunction) if kind.__module__ == module.__name__
+    ]
 
 
 def outcome(kind: Callable, seed: int) -> tuple[bool, bool]:

@@ -117,5 +117,3 @@ def correlated(rng):
 def idle_column(rng):
     x = np.c_[rng.normal(size=(3000, 5)), 0.01 * (rng.random(3000) < 0.02)]
     return case(x, 1800, 1840, lambda v: v + np.array([0, 3, 0, 0, 0, 0]))
-
-

@@ -61,7 +61,9 @@ def ringing(rng):
 
 
 def moving_average(rng):
-    return case(np.convolve(rng.normal(size=3004), np.ones(5), "valid"), 1800, 1830, lambda v: v + 15)
+    return case(
+        np.convolve(rng.normal(size=3004), np.ones(5), "valid"), 1800, 1830, lambda v: v + 15
+    )
 
 
 def noisy_walk(rng):
