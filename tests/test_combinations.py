@@ -86,7 +86,8 @@ def test_a_valid_combination_finds_the_event(part, search, fields):
         shape = np.ravel(fields["bases"])[0].operator()
         x = np.random.default_rng(3).normal(size=240) + lfilter([20], shape, np.arange(240) == 120)
     result = cp.detect(x, search, **fields)
-    assert (abs(result.events["start"] - 120) <= (10 if part.name == "shape" else 3)).any(), result
+    blurred = "shape" in title(fields) or "precedents" in title(fields)  # by their windows
+    assert (abs(result.events["start"] - 120) <= (10 if blurred else 3)).any(), result
     assert cp.create("search", result.search.to_mapping()) == result.search
 
 

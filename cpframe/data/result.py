@@ -54,7 +54,7 @@ class Result(Portable):
     def scores(self) -> pd.Series:
         """A score for each step, on the data's index: larger is stranger, and a gap has NaN.
 
-        The steps of the events rank above all others.
+        The peak of each event ranks above every step outside the events.
         """
         scores = step_scores(self.data, self.events, self.details)
         return pd.Series(scores, self.data.index, name="score")

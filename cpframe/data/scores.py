@@ -1,6 +1,6 @@
 """A score for every step, which agrees with the events."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from cpframe.data.observations import Observations
 
 
 def step_scores(data: Observations, events: pd.DataFrame, details: Mapping[str, Any]) -> Array:
-    """Return the search's own scores, or else a default, with the events lifted to the top."""
+    """Return the search's own scores, or else a default, with the events lifted."""
     own: Any = details.get("scores")
     usable = isinstance(own, np.ndarray) and own.shape == (len(data),) and own.dtype.kind in "iuf"
     scores = np.nan_to_num(own if usable else _distances(data, details), posinf=1e300).astype(float)
@@ -21,10 +21,21 @@ def step_scores(data: Observations, events: pd.DataFrame, details: Mapping[str, 
     for start, stop in zip(starts, stops, strict=True):
         inside[start:stop] = True
     if inside.any() and not inside.all():
-        highest = scores[~inside].max()
-        scores[inside] += max(highest - scores[inside].min(), 0) + 1e-3 * (abs(highest) + 1)
+        _lift(scores, np.sort(scores[~inside])[::-1], zip(starts, stops, strict=True))
     scores[_per_step(data, np.isfinite(data.values).sum(axis=1)) == 0] = np.nan
     return scores
+
+
+def _lift(scores: Array, others: Array, spans: Iterable[tuple[int, int]]) -> None:
+    """Raise each event's peak above all `others`, which are in falling order, and its body too.
+
+    An event's ends can be ordinary steps, so only half of it need rank with as many of the others.
+    """
+    top = others[0] + 1e-3 * (abs(others[0]) + 1)
+    for start, stop in spans:
+        if len(own := scores[start:stop]):
+            own += max(others[min(len(own), len(others) // 20)] - np.median(own), 0)
+            own[own.argmax()] = max(own.max(), top)
 
 
 def _distances(data: Observations, details: Mapping[str, Any]) -> Array:

@@ -95,7 +95,8 @@ class CAPA(Penalised):
             point_penalty = self.point_penalty
         search = attrs.evolve(search, penalty=penalty, point_penalty=point_penalty)
         # Joined events could exceed a max_length, and a stream could not give the same ones.
-        automatic = getattr(self.penalty, "name", None) == "auto"
+        # Classes have no sizes by which to tell the pieces of one fault.
+        automatic = getattr(self.penalty, "name", None) == "auto" and cost.family != "classes"
         if automatic and self.max_length is None and data.offsets is None:
             return attrs.evolve(search, review=Review.fit(self, search, data, residuals))
         return search

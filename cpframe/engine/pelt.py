@@ -35,13 +35,13 @@ class PELT(Penalised):
     Parameters
     ----------
     cost
-        What may change between segments. The default is a level or a linear trend, whichever
-        suits the data.
+        What may change between segments. The default is a level, a linear trend or a shape,
+        whichever suits the data.
     background
         The noise, and any shape that all segments share.
     penalty
-        What a change must save, over all columns together; or a part that chooses. Of a list,
-        the last entry counts.
+        The score that a change needs, over all columns together; or a part that chooses. Of a
+        list, the last entry counts.
     min_length
         The fewest steps in a segment. The default follows from the cost.
     n_changes

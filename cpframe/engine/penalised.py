@@ -64,7 +64,7 @@ class Penalised(SizedSearch):
                 f"The cost {self.cost.name!r} reads the steps on both sides of a value, so it "
                 "cannot stream. Use detect, or another cost."
             )
-        if self.background.lookahead or self.background.name == "precedents":
+        if self.background.lookahead:
             raise SettingsError(
                 f"The background {self.background.name!r} reads the steps on both sides of a "
                 "value, so it cannot stream. Use detect, or monitor."

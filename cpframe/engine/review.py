@@ -51,6 +51,8 @@ class Review:
     precedents, threshold
         If the forecast is in doubt: the background of precedents, and the distance from them
         that makes an event.
+    gross
+        If it is in doubt: for each column, the lasting departure that makes an event; 0 for none.
     """
 
     penalty: float = fields.number()
@@ -58,6 +60,7 @@ class Review:
     companions: Any = fields.part("search", None)
     precedents: Background | None = fields.part("background", None)
     threshold: float = fields.number(1.0)
+    gross: Any = fields.array(None)
 
     @classmethod
     def fit(cls, recipe: Any, fitted: Any, data: Observations, residuals: Residuals) -> Self:
@@ -76,7 +79,8 @@ class Review:
                 level = review._distances(data, residuals, keep=True)
                 keenness = math.sqrt(doubt * recipe.penalty.sensitivity)
                 threshold = strangeness.distance_threshold(level) / keenness
-                review = attrs.evolve(review, threshold=threshold)
+                gross = strangeness.gross_threshold(residuals) / keenness
+                review = attrs.evolve(review, threshold=threshold, gross=gross)
         return review
 
     def apply(
@@ -96,11 +100,12 @@ class Review:
             # A forecast that is in doubt is not believed about what has close precedents.
             least = _SUPPORT * self.threshold * np.mean(search.background.doubt)
             mean = level.mean(axis=1)
-            spans = [_onset(span, len(data)) for span in spans]
             spans = [
                 s for s in spans if s.view == "companions" or mean[s.start : s.stop].max() > least
             ]
             spans += strangeness.peaks(level, residuals, self.threshold, self.penalty)
+            spans += strangeness.gross(residuals, self.gross, self.penalty)
+            spans = [_onset(span, len(data)) for span in spans]
         spans = _distinct(spans + stuck(residuals, self.stuck, self.penalty))
         return Reviewed(list(_worded(spans, views, search.cost)), level)
 

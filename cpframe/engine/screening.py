@@ -43,8 +43,10 @@ def may_win(data: Residuals) -> tuple[bool, bool]:
     if not (variance > 1e-12 * np.vdot(z, z) / free and rough > 0):
         return True, True
     memory = max(2 * variance / rough - 1, 1.0)
-    independent = memory < 1.1 + 6 / math.sqrt(free) and len(cuts) < _GREEDY
-    if not independent and len(z) / even < _MEMORIES * memory:
+    white, crowded = memory < 1.1 + 6 / math.sqrt(free), len(cuts) == _GREEDY
+    independent = white and not crowded
+    # The cells may hide further changes, or be too short to tell noise from a curve.
+    if (crowded and not white) or (not independent and len(z) / even < _MEMORIES * memory):
         return True, True
     unit = float(variance * memory * log_n)
     slope, change = unit * z.shape[1], unit * (2 + z.shape[1])

@@ -8,6 +8,7 @@ from the nearest precedents.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cpframe.data.arrays import Array
 from cpframe.data.residuals import Residuals
@@ -20,11 +21,12 @@ _MOST_GAP = 256  # Peaks that one window can hold together are one.
 _FAR_OUT, _FLANK = 1.5, 12  # times the 99th centile of departures; and a peak over its flanks
 _CORE = 0.4  # Among several columns, an event is where the score reaches this share of its peak.
 _REACH = 50_000  # steps on either side, in which the nearest normal stretch is sought
-_PRECEDENT, _DEPARTURE = 0.22, 0.5  # weights in a ranking, beside 1 for the residuals
+_PRECEDENT, _DEPARTURE = 0.15, 0.8  # weights in a ranking, beside 1 for the residuals
 # A distance stands out if it passes _FLOOR + _MARGIN × the upper quartile of the peaks in _PEAKS
 # blocks. That is for _STEPS steps. A mean over columns is steadier, by the power _POOLED of their
 # number. Labelled series set these.
-_PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 12, 7.5, 0.6, 4000, 0.11
+_PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 12, 7.0, 0.55, 4000, 0.11
+_LASTING, _GROSS = 5, 12.0  # steps; and upper quartiles of the departures, for each 1,000 steps
 
 
 def distance_threshold(distances: Array) -> float:
@@ -41,13 +43,11 @@ def peaks(distances: Array, data: Residuals, threshold: float, penalty: float) -
     level, found = distances.mean(axis=1), []
     if not level.max() > threshold:
         return []
-    edges = np.flatnonzero(np.diff(level > _EDGE * threshold, prepend=False, append=False))
-    apart = edges[2::2] - edges[1:-1:2] > min(1.5 * math.sqrt(len(level)), _MOST_GAP)
-    starts, stops = edges[::2][np.r_[True, apart]], edges[1::2][np.r_[apart, True]]
+    stretches = _runs(level > _EDGE * threshold, min(1.5 * math.sqrt(len(level)), _MOST_GAP))
     away = np.nan_to_num(abs(data.values - data.expected))
     usual, rare = np.quantile(away[:: len(away) // 20_000 + 1], [0.9, 0.99], axis=0)
     sharp = _sharp_scores(data, distances) if len(data.columns) > 1 else None
-    for start, stop in zip(starts, stops, strict=True):
+    for start, stop in stretches:
         if (peak := level[start:stop].max()) <= threshold:
             continue
         highest, largest = distances[start:stop].max(axis=0), away[start:stop].max(axis=0)
@@ -55,12 +55,54 @@ def peaks(distances: Array, data: Residuals, threshold: float, penalty: float) -
         view = "distance" if largest[j] > _FAR_OUT * rare[j] else "shape"
         if sharp is not None:
             core = sharp[start:stop] >= min(_CORE * (top := sharp[start:stop].max()), top)
-        else:  # If the values are far out, they say where it is.
-            core = away[start:stop, j] >= max(largest[j] / _FLANK, _FAR_OUT * usual[j])
-            core |= view == "shape"
-        first, last = (start + np.flatnonzero(core)[[0, -1]]).tolist()
-        found.append(Episode(first, last + 1, penalty * (peak / threshold) ** 2, affected, view))
+            first, last = _runs(core, math.inf)[0]
+        elif view == "distance":  # If the values are far out, they say where it is.
+            own = away[start:stop, j]
+            runs = _runs(own >= min(max(largest[j] / _FLANK, _FAR_OUT * usual[j]), largest[j]), 1)
+            plain = _FAR_OUT * min(rare[j], 2 * usual[j])
+            runs = [run for run in runs if own[slice(*run)].max() > plain]
+            first, last = runs[0][0], runs[-1][1]
+        else:
+            first, last = 0, stop - start
+        score = penalty * (peak / threshold) ** 2
+        found.append(Episode(start + first, start + last, score, affected, view))
     return found
+
+
+def gross_threshold(data: Residuals) -> Array:
+    """Return for each column the lasting departure that no account of its noise can excuse."""
+    away = _lasting(data)
+    usual = np.quantile(away[:: len(away) // 20_000 + 1], 0.75, axis=0)
+    # The longer a series, the larger its ordinary bursts; and what most blocks hold is ordinary.
+    tops = np.maximum.reduceat(away, np.arange(0, len(away), math.isqrt(len(away))))
+    least = np.maximum(usual * _GROSS * max(len(data) / 1000, 1), 4 * np.median(tops, axis=0))
+    return least * (usual > 1e-3 * tops.max(axis=0))  # A column that is mostly flat has no unit.
+
+
+def gross(data: Residuals, threshold: Array, penalty: float) -> list[Episode]:
+    """Return the stretches that lie that far out. Faults that recur are each other's precedents."""
+    ratios = _lasting(data) / np.where(threshold > 0, threshold, np.inf)
+    level = ratios.mean(axis=1)
+    return [
+        Episode(start, stop, penalty * peak**2, ratios[start:stop].max(axis=0) >= peak, "distance")
+        for start, stop in _runs(level > 0.5, math.sqrt(len(level)) / 4)
+        if (peak := level[start:stop].max()) > 1
+    ]
+
+
+def _lasting(data: Residuals) -> Array:
+    """Return the departure of most of the steps about each, which no lone spike sways."""
+    away = np.nan_to_num(data.values - data.expected).clip(-1e100, 1e100)
+    padded = np.pad(away, [(_LASTING // 2,) * 2, (0, 0)], "reflect")
+    return abs(np.sort(sliding_window_view(padded, _LASTING, axis=0))[..., _LASTING // 2])
+
+
+def _runs(inside: Array, gap: float) -> list[tuple[int, int]]:
+    """Return the spans in which something holds, with gaps of up to `gap` steps bridged."""
+    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
+    kept = np.ones(len(edges), dtype=bool)
+    kept[1:-1] = np.repeat(edges[2::2] - edges[1:-1:2] > gap, 2)
+    return list(map(tuple, edges[kept].reshape(-1, 2).tolist()))
 
 
 def nearest_normal(values: Array, episode: Episode, abnormal: Array) -> int | None:
@@ -86,7 +128,7 @@ def step_scores(data: Residuals, distances: Array | None) -> Array:
     """Rank the steps: by residuals, by departures, and by any distances from precedents."""
     scores, width = _sharp_scores(data, distances), _LONG // len(data.columns) | 1
     totals = np.r_[0, np.pad(scores, width // 2, "symmetric").cumsum()]
-    return scores + (totals[width:] - totals[:-width]) / width
+    return scores + 2 * (totals[width:] - totals[:-width]) / width
 
 
 def _sharp_scores(data: Residuals, distances: Array | None) -> Array:

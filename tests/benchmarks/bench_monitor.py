@@ -1,7 +1,9 @@
 """The monitor: year-long feeds, and its speed beside river."""
 
+import sys
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,9 @@ from scipy.signal import lfilter
 from workloads import KNOWN
 
 import cpframe as cp
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from ordinary import common, kinds
 
 YEAR = pd.date_range("2025-01-06", periods=52 * 168, freq="h")
 AGE, STARTS = np.linspace(0, 1, len(YEAR)), 1000 + 707 * np.arange(11)
@@ -42,6 +47,25 @@ def feeds(seeds=3):
         found, other = np.mean(rows, axis=0)
         note = f"{found:.1f} of 11 faults found"
         report(f"A year, {name}: other events", other, at_most=6, note=note)
+
+
+def live(kind, seed):
+    """Say whether a monitor that knows the first half is quiet, and reports just the fault."""
+    normal, faulty, start, stop, *given = kind(np.random.default_rng(seed))
+    half, tables = min(len(normal) // 2, start), []
+    for x in (normal, faulty):
+        stream = cp.monitor(x.iloc[:half], background={"name": "auto", **dict(*given)})
+        tables.append(pd.concat([stream.update(x.iloc[half:]), stream.flush()]))
+    quiet, events = tables
+    hit = (events["start"] <= stop - half) & (events["stop"] >= start - half)
+    return quiet.empty, hit.tolist() == [True]
+
+
+def ordinary_kinds():
+    counts = {k.__name__: np.sum([live(k, s) for s in range(10)], 0) for k in kinds(common)}
+    failed = [name for name, count in counts.items() if count.min() < 8]
+    work = f"Common kinds of series that pass live, of {len(counts)}"
+    report(work, len(counts) - len(failed), note=", ".join(failed))
 
 
 def speed(steps=30_000):
@@ -89,5 +113,6 @@ def memory(steps=10**7):
 
 if __name__ == "__main__":
     feeds()
+    ordinary_kinds()
     speed()
     memory()

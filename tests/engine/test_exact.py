@@ -133,6 +133,7 @@ def test_the_path_has_the_answer_for_every_penalty(search, columns):
         assert tuple(path.result(i).events.start) == row.starts
     # The default penalty for several columns is a list, which the path scales as a whole.
     shape = np.divide(path.search.penalty, np.ravel(path.search.penalty)[0])
+    fields |= {"weights": path.search.weights} if search == "capa" else {}
     for penalty in np.geomspace(1.001, 399, 60):
         events = cp.detect(x, search, penalty=penalty * shape, **fields).events
         row = table.iloc[table.high.searchsorted(penalty)]

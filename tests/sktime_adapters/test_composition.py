@@ -39,9 +39,11 @@ def test_a_pipeline_finds_what_trend_and_season_hide(index):
     assert fitted.predict(X)["ilocs"].tolist() == ANOMALOUS
     assert fitted.predict_segments(X)["ilocs"].tolist() == [pd.Interval(300, 306, "left")]
     assert len(fitted.predict_scores(X)) == len(ANOMALOUS)
-    for dense in (fitted.transform(X), pipeline().fit_transform(X), fitted.transform_scores(X)):
+    for dense in (fitted.transform(X), pipeline().fit_transform(X)):
         assert dense.index.equals(index)
         assert np.flatnonzero(dense).tolist() == ANOMALOUS
+    scores = fitted.transform_scores(X)["scores"]
+    assert scores.nlargest(len(ANOMALOUS)).index.sort_values().equals(index[ANOMALOUS])
     assert pipeline().estimator_.fit_predict(X)["ilocs"].tolist() != ANOMALOUS
 
 
@@ -91,9 +93,9 @@ def test_positions_are_the_callers_rows_after_a_transformer_drops_some(index):
     assert fitted.predict(X)["ilocs"].tolist() == ANOMALOUS
     assert fitted.predict_points(X)["ilocs"].tolist() == ANOMALOUS
     assert fitted.predict_segments(X)["ilocs"].tolist() == [pd.Interval(300, 306, "left")]
-    for dense in (fitted.transform(X), fitted.transform_scores(X)):
-        assert len(dense) == 360
-        assert np.flatnonzero(dense).tolist() == ANOMALOUS
+    labels, scores = fitted.transform(X), fitted.transform_scores(X).to_numpy().ravel()
+    assert len(labels) == len(scores) == 360
+    assert np.flatnonzero(labels).tolist() == sorted(scores.argsort()[-6:]) == ANOMALOUS
     updated = dropping.clone().fit(X[:240]).update(X[240:290])
     assert updated.update_predict(X[290:])["ilocs"].tolist() == [*range(10, 16)]
 

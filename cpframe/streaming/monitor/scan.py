@@ -25,7 +25,8 @@ _LEVEL, _TREND, _SPREAD = 1 / 48, 1 / 48**2 / 4, 1 / 150  # the share learned fr
 _PULL = 2.5  # standard deviations, beyond which a step pulls no harder
 # A record halves in this many steps. Labelled series set these, and the next two.
 _SHIFT_FADE, _NOVELTY_FADE = 0.5 ** (1 / 2000), 0.5 ** (1 / 400)
-_TRUSTED, _HINT = 0.4, 0.2  # novelty's weight beside a trusted model; a shift's score that hints
+_TRUSTED = 0.4  # novelty's weight beside a model that is trusted
+_FAR = 5.0  # standard deviations, from which only a heavy tail can excuse a value
 _FEWEST = 200  # steps, before which all is new
 _FINEST = 1e-4  # A window within 1% of the values' range from another is nothing new.
 _GOING_ON = 0.6  # An open event goes on with this share of the evidence that opened it.
@@ -63,6 +64,7 @@ def new_state(count: int) -> State:
 def scan(
     state: State,
     z: Array,
+    sizes: Array,
     readings: Array,
     levels: Array,
     first: int,
@@ -75,6 +77,7 @@ def scan(
     """Judge the rows from `first` to `last`; return the row after the last one judged, and why.
 
     Nothing is learned before the row `frozen`, and the model is not called stale before `watchful`.
+    `sizes` are the departures in standard deviations, where `z` allows for heavy tails.
     `levels` gets the level against which each residual was set.
     """
     for t in range(first, last):
@@ -90,7 +93,8 @@ def scan(
             bar = penalty * (_GOING_ON if t < frozen else 1.0)
             _shift(column, u, bar, sensitivity)
             _noise(column, u, bar / sensitivity)
-            _novelty(column, state.past[j], state.distances[j], readings[t, j], sensitivity)
+            far = abs(sizes[t, j] - levels[t, j]) > _FAR * spread
+            _novelty(column, state.past[j], state.distances[j], readings[t, j], far, sensitivity)
             _repeats(column, readings[t, j])
             if column["view"]:
                 outcome = ALARM
@@ -140,11 +144,10 @@ def _noise(column: Array, u: float, needed: float) -> None:
 
 
 def _novelty(
-    column: Array, past: Array, distances: Array, value: float, sensitivity: float
+    column: Array, past: Array, distances: Array, value: float, far: bool, sensitivity: float
 ) -> None:
     held, reach = int(column["held"]), column["high"] - column["low"]
     x = np.float32(min(max((value - column["low"]) / reach, -100.0), 100.0))
-    hinted = column["score"] > _HINT
     head = (LAGS - 1) - held % LAGS
     earlier, count = past[head + 1 : head + 1 + LAGS], min(held, LAGS)
     for i in range(len(WIDTHS)):
@@ -161,8 +164,8 @@ def _novelty(
         record = column["records"][i + 1] * _NOVELTY_FADE
         needed = record + _FINEST
         column["records"][i + 1] = max(record, min(least, _LEAP * needed))
-        # On a trend, value after value is a new high, so that alone needs the forecast's hint.
-        weight = max(column["doubt"], _TRUSTED * (hinted or width > 1)) * (held > _FEWEST)
+        # On a trend, value after value is a new high, so a lone one must also be far out.
+        weight = max(column["doubt"], _TRUSTED * (far or width > 1)) * (held > _FEWEST)
         score = least * sensitivity * weight / needed
         # A window stays far for a while after the fault has passed, but then draws nearer.
         score *= least > column["nearest"][i] or width == 1

@@ -224,6 +224,7 @@ class Watcher:
         rows, levels = self.history[first:stop], np.zeros((stop - first, len(self.state.columns)))
         z, readings = (np.array(a[lead:], order="C") for a in (residuals.z, residuals.values))
         expected, scale = residuals.expected[lead:], residuals.scale[lead:]
+        sizes = np.ascontiguousarray((readings - expected) / scale)
         pauses = iter(() if silent else self._pauses(rows))
         pause = next(pauses, len(rows))
         while (t := at.done - first) < len(rows):
@@ -240,6 +241,7 @@ class Watcher:
             end, outcome = self._scan(
                 self.state,
                 z,
+                sizes,
                 readings,
                 levels,
                 t,

@@ -27,7 +27,7 @@ class Reading:
     curve, shift
         The function that is applied, after `shift` is added.
     knee
-        Below this the curve goes on as a line, so that any value can be read.
+        Below this the curve is turned about, so that any value can be read, and stays tame.
     """
 
     rate: bool = fields.flag(False)
@@ -39,28 +39,24 @@ class Reading:
     def forward(self, values: cp.Array) -> cp.Array:
         if self.curve == "as_is":
             return values
-        above = np.maximum(values + self.shift, self.knee)
-        bent = np.log(above) if self.curve == "log" else np.sqrt(above)
-        return bent + (values + self.shift - above).clip(-1e9 * self.knee) * self._slope
+        bend, beyond = np.log if self.curve == "log" else np.sqrt, values + self.shift - self.knee
+        bent = bend(self.knee + abs(beyond))
+        return np.where(beyond < 0, 2 * bend(self.knee) - bent, bent)
 
     def backward(self, read: cp.Array) -> cp.Array:
         if self.curve == "as_is":
             return read
         corner = np.log(self.knee) if self.curve == "log" else np.sqrt(self.knee)
-        above = np.maximum(read, corner)
+        above = corner + abs(read - corner)
         values = np.exp(np.minimum(above, 700)) if self.curve == "log" else above**2
-        return values + (read - above) / self._slope - self.shift
+        return np.where(read < corner, 2 * self.knee - values, values) - self.shift
 
     def log_slopes(self, values: cp.Array) -> cp.Array | float:
         """Return the logarithm of the curve's slope at each value."""
         if self.curve == "as_is":
             return 0.0
-        logs = np.log(np.maximum(values + self.shift, self.knee))
+        logs = np.log(self.knee + abs(values + self.shift - self.knee))
         return -logs if self.curve == "log" else -0.5 * logs - np.log(2)
-
-    @property
-    def _slope(self) -> float:
-        return 1 / self.knee if self.curve == "log" else 0.5 / self.knee**0.5
 
 
 def rates(rows: Rows) -> cp.Array:

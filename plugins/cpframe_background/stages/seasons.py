@@ -18,6 +18,7 @@ from cpframe_background.stages.calendars import CALENDARS, CONTINUOUS, DAY, plac
 _MOST_PHASES, _MOST_PERIODS = 2**14, 3
 _CYCLES = 2.5  # of a calendar, that the data must span. With fewer, a fault could be the season.
 _FEW = 12  # slots or parameters, that are not worth reducing
+_SMOOTH = 64  # cycles; with more, a smooth trend hardly bends within one
 _PROVEN, _LEFT = 5, 0.4  # cycles, over which chance never leaves so small a share of the deviation
 # At most one calendar of each family is used.
 _FAMILIES = (
@@ -165,7 +166,7 @@ def _other_period(rows: Rows, judge: Judge, clock: cp.Clock, changes: bool) -> F
 
 
 def levelled(rows: Rows, period: float) -> Rows:
-    """Return the rows less a line through the means of whole cycles, which holds no season."""
+    """Return the rows less a curve through the means of whole cycles, which holds no season."""
     time, period = rows.time, period * math.ceil(24 / period)
     cycles = ((time - time.min()) / period + 1e-9).astype(np.intp)
     cycles = cycles if cycles.max() < len(cycles) else np.unique(cycles, return_inverse=True)[1]
@@ -176,11 +177,27 @@ def levelled(rows: Rows, period: float) -> Rows:
     )
     whole = counts >= 0.8 * quantiles(counts[counts > 0], 0.75)[0]
     centres, means = (np.bincount(cycles, one)[whole] / counts[whole] for one in (time, drawn_in))
+    return rows._replace(values=rows.values - _through(time, centres, means))
+
+
+def _through(time: cp.Array, centres: cp.Array, means: cp.Array) -> cp.Array:
+    """Join points by arcs. Chords would leave a scallop in each cycle, which looks like a season."""
     level = np.interp(time, centres, means)
-    if len(means) > 2:  # A trend goes on to the ends.
-        (slope,) = quantiles(np.diff(means) / np.diff(centres), 0.5)
-        level += slope * (time - time.clip(centres[0], centres[-1]))
-    return rows._replace(values=rows.values - level)
+    if len(means) < 3:
+        return level
+    slopes, inside = np.diff(means) / np.diff(centres), time.clip(centres[0], centres[-1])
+    if len(means) < 4 or len(means) > _SMOOTH:
+        return level + quantiles(slopes, 0.5)[0] * (time - inside)
+    turns = np.diff(slopes) / (centres[2:] - centres[:-2])
+    # An arc bends only as far as both of its ends do, so that a step leaves no ripples.
+    pairs = np.r_[turns[1], turns], np.r_[turns, turns[-2]]
+    bends = np.median([*pairs, 0 * slopes], axis=0)
+    arc = (centres.searchsorted(time) - 1).clip(0, len(slopes) - 1)
+    level += bends[arc] * (time - centres[arc]) * (time - centres[arc + 1])
+    # Beyond the ends a trend goes on, but not one that only the last cycle shows.
+    beside = slopes[[1, -2]] + 2 * bends[[0, -1]] * np.diff(centres)[[0, -1]] * [-1, 1]
+    onward = np.median([slopes[[0, -1]], beside, np.full(2, np.median(slopes))], axis=0)
+    return level + onward[(time > inside).astype(np.intp)] * (time - inside)
 
 
 def fit_profile(season: Season, rows: Rows, judge: Judge, complete: bool = False) -> Fit:

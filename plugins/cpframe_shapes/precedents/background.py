@@ -66,7 +66,7 @@ class Precedents(cp.Background):
 
     @property
     def memory(self) -> int:
-        return 3 * max(self.widths or [0])
+        return 3 * max(self.widths or _WIDTHS)
 
     lookahead = memory
 
