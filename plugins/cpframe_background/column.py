@@ -200,6 +200,7 @@ class Column:
         if self.jitter is not None:  # A job's steps are alike, so their residuals are drawn afresh.
             job = self.jitter.explains((read - centre) / scale, rows)
             ends = [np.where(job, side * RANGE, e) for side, e in zip((-1, 1), ends, strict=True)]
+            wide = wide * np.where(self.jitter.chances(rows) > 0, 2 * self.jitter.width / RANGE, 1)
         if self.walks:
             blind = growth >= unknown
             level = np.where(blind & ~np.isnan(read), read, centre)

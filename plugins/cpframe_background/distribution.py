@@ -10,7 +10,7 @@ from cpframe_background.candidate import Candidate, best_of
 from cpframe_background.column import Column
 from cpframe_background.quantile_residuals import log_between
 from cpframe_background.rows import Rows
-from cpframe_background.score import Judge
+from cpframe_background.score import FAR, Judge
 from cpframe_background.stages import seasons
 from cpframe_background.stages.counts import fit_counts
 from cpframe_background.stages.jitter import fit_jitter
@@ -54,6 +54,9 @@ def with_distribution(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> 
                 wide = np.exp(-0.5 * (errors / width) ** 2) / width / math.sqrt(math.tau)
                 logs = np.log((1 - chance) * np.exp(logs) + chance * wide + 1e-300)
             logs = logs + unit.widths
+        if column.jitter:  # A job may land anywhere, as a fault may. It is its time that is known.
+            chance = column.jitter.chances(rows) * (abs(errors) > FAR)
+            logs = np.maximum(logs, unit.floor + np.log(np.maximum(chance * len(errors), 1)))
         found = found.changed(0, scale=column.scale * narrowing) if narrowing != 1 else found
         return found._replace(score=unit.total(logs, found.parameters))
 

@@ -6,6 +6,7 @@ from cpframe.data.arrays import Array
 
 DAY = 86_400 * 10**9
 _RECURRING = (1, 7, 28, 29, 30, 31)  # days after which an event may be a season not yet known
+_JITTER = DAY // 72  # A scheduled job may come this much earlier or later.
 _FULL = 4400  # rows: fifteen days at five minutes
 _MOSTLY = 0.2  # With a larger share in events, it is the model that is at fault.
 _RELATED = 5.0  # A new normal within this factor of the old one can borrow its history.
@@ -13,13 +14,10 @@ _RELATED = 5.0  # A new normal within this factor of the old one can borrow its 
 
 def recurring(rows: Array) -> Array:
     """Return which rows are in an event, as was or will be the row a day, week or month away."""
-    flagged, ticks = np.flatnonzero(rows["flagged"]), rows["ticks"]
-    found = np.zeros(len(rows), dtype=bool)
-    for days in _RECURRING:
-        then = ticks[flagged] - days * DAY
-        earlier = np.searchsorted(ticks, then).clip(0, len(rows) - 1)
-        twice = rows["flagged"][earlier] & (abs(ticks[earlier] - then) < DAY // 24)
-        found[flagged[twice]] = found[earlier[twice]] = True
+    found, ticks = np.zeros(len(rows), dtype=bool), rows["ticks"][rows["flagged"]]
+    then = ticks[:, None] + DAY * np.r_[_RECURRING, np.negative(_RECURRING)]
+    near = ticks.searchsorted(then + _JITTER) > ticks.searchsorted(then - _JITTER)
+    found[rows["flagged"]] = near.any(axis=1)
     return found
 
 

@@ -334,9 +334,12 @@ class Watcher:
             self.history[at.done - at.window : incident.first],
             self.history[incident.first : at.done],
         )
-        if not learning.adopt(
-            old, new, np.isin(np.arange(len(self.state.columns)), incident.columns)
-        ):
+        # What was expected of the early rows came from a model that knew less.
+        if (count := min(at.fitted, incident.first) - (first := incident.first - len(old))) > 0:
+            refitted, lead = self._residuals(first, first + count)
+            old["expected"][:count] = refitted.expected[lead:]
+        shifted = np.isin(np.arange(len(self.state.columns)), incident.columns)
+        if not learning.adopt(old, new, shifted):
             at.origin = incident.first
         new["flagged"], new["expected"], at.next_fit = False, new["readings"], at.done
         self.state.columns["repeats"] = 0

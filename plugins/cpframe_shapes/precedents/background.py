@@ -8,6 +8,7 @@ import numpy as np
 
 import cpframe as cp
 from cpframe import fields
+from cpframe_shapes.precedents.trend import fit_trend, trend_at
 from cpframe_shapes.precedents.windows import GROUPS, PIECES, Bank, View, spread_over
 
 _WIDTHS, _WIDEST = (8, 32, 64, 128), 512
@@ -43,9 +44,9 @@ class Precedents(cp.Background):
         The steps in a window. The default suits the series' length and its cycle.
     seed
         For drawing the windows that serve as precedents.
-    history, times, units, clock
+    history, times, units, trend, clock
         What was learned: up to 16,384 steps of the data, the times that each part of them spans,
-        the usual distances, and the time axis.
+        the usual distances, any steady trend that was taken out, and the time axis.
     """
 
     name = "precedents"
@@ -54,6 +55,7 @@ class Precedents(cp.Background):
     history: Any = fields.array(None)
     times: Any = fields.array(None)
     units: Any = fields.array(None)
+    trend: Any = fields.array(None)
     clock: cp.Clock | None = fields.record(cp.Clock)
 
     @property
@@ -76,6 +78,8 @@ class Precedents(cp.Background):
         data.require(self)
         clock, steps = cp.Clock.fit(data), len(data)
         values, time = _bridged(data.values), clock.read(data)
+        trend = fit_trend(time, values)
+        values -= trend_at(trend, time)
         widths = [
             w for w in self.widths or _suited(values) if w * (2 if self.widths else _ROOM) <= steps
         ]
@@ -89,7 +93,7 @@ class Precedents(cp.Background):
         edges = np.arange(GROUPS + 1) * len(rows) // GROUPS
         times = np.sort(time[rows[np.column_stack([edges[:-1], np.maximum(edges[1:] - 1, 0)])]])
         fitted = attrs.evolve(
-            self, widths=tuple(widths), history=values[rows], times=times, clock=clock
+            self, widths=tuple(widths), history=values[rows], times=times, trend=trend, clock=clock
         )
         gaps = np.isnan(data.values)
         units = [
@@ -107,6 +111,7 @@ class Precedents(cp.Background):
                 f"but the data has {len(data.columns)}."
             )
         values, time, gaps = _bridged(data.values), self.clock.read(data), np.isnan(data.values)
+        values -= (level := trend_at(self.trend, time))
         columns = [
             self._column(values[:, j], gaps[:, j], time, data.start, j)
             for j in range(values.shape[1])
@@ -114,7 +119,7 @@ class Precedents(cp.Background):
         z, expected = (np.column_stack(arrays) for arrays in zip(*columns, strict=True))
         z[gaps] = np.nan
         scale = [self._scale(j)[1] * (self.units[j, :1].sum() or 0.01) for j in range(z.shape[1])]
-        return cp.Residuals.of(data, self.clock, expected, np.array(scale), z=z)
+        return cp.Residuals.of(data, self.clock, expected + level, np.array(scale), z=z)
 
     def assumptions(self) -> list[str]:
         widths = ", ".join(map(str, self.widths or ())) or "no"
