@@ -30,6 +30,7 @@ class Forest(NamedTuple):
     nodes: Array  # start (the oldest), expires (the last t at which it can win), and links
     floors: Array  # nodes × numbers of affected columns
     spans: Array  # nodes × columns
+    known: Array  # for a root, at most its value at the frontier; -inf if that is not known
     roots: Array
     bounds: Array  # scratch, one for each root
     bands: Array  # scratch, the group that is being formed in each band of slack
@@ -46,6 +47,7 @@ def new_forest(steps: int, columns: int, statistics: int, penalties: Array) -> F
         nodes=np.empty(size, _NODE),
         floors=np.empty((size, len(penalties))),
         spans=spans,
+        known=np.empty(size),
         roots=np.empty(size, np.int64),
         bounds=np.empty(size),
         bands=np.empty(BANDS, np.int64),
@@ -69,6 +71,7 @@ def allocate(forest: Forest, start: int, expires: int, floor: float) -> int:
             member = following
     node = forest.nodes[i]
     node["start"], node["expires"], node["child"], node["sibling"] = start, expires, NONE, NONE
+    forest.known[i] = math.inf
     for k in range(forest.floors.shape[1]):
         forest.floors[i, k] = floor
     return i
@@ -121,6 +124,7 @@ def open_group(cost: Cost, table: Array, forest: Forest, i: int, now: int) -> No
             release(forest, member)
         else:
             extend(cost, table, forest.spans[member], forest.spans[i])
+            forest.known[member] = -math.inf
             add_root(forest, member)
         member = following
     group["child"], group["expires"] = NONE, NONE
@@ -131,6 +135,7 @@ def enlist(work: Array | None, forest: Forest, group: int, i: int, value: float)
     node, parent = forest.nodes[i], forest.nodes[group]
     node["sibling"], parent["child"] = parent["child"], i
     parent["start"] = min(parent["start"], node["start"])
+    forest.known[group] = min(forest.known[group], value)
     parent["expires"] = max(parent["expires"], node["expires"])
     if work is None or forest.floors.shape[1] == 1:
         forest.floors[group, 0] = min(forest.floors[group, 0], value - forest.penalties[0])

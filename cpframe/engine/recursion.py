@@ -5,8 +5,9 @@
 `alone` is a step's cost as background or as a point anomaly, and infinite for PELT. Of equal
 values the step alone wins, and then the earliest start.
 
-The frontier τ trails t by between `shortest` and `min_length` steps. So every start that may be
-used is in the forest, and every C(m, t) in a bound is the cost of a span that can be fitted.
+The frontier τ trails t by at least `shortest` steps, so every C(m, t) in a bound is the cost of a
+span that can be fitted. It moves up only when a start that it has not passed might win. Until then
+one evaluation, of C(τ, t), bounds every root by its value at τ, and most need no other.
 """
 
 import math
@@ -30,17 +31,22 @@ from cpframe.engine.forest import (
     release,
     unpenalised,
 )
-from cpframe.engine.spans import assign, clear, extend, is_empty
+from cpframe.engine.spans import assign, clear, extend, is_empty, least_cost
 from cpframe.interfaces.cost import Cost
 
 NEVER = 2**31 - 1
 TIE = 1e-9  # Values closer than this many penalties are equal.
 REBASE = 1e4  # F is brought back to 0 beyond this many penalties, to keep its small digits.
 _PATIENCE = 4  # steps between regroupings, at the least
+_LONGEST_LAG = 48  # steps by which the frontier may trail, if `min_length` is less
+_CROWD = 30  # roots, beyond which it does not wait
 _NARROWING = 0.55  # from one band of slack to the next
 BUDGET = 2_000_000  # statistics handled in one call, so that Ctrl-C is heard
 
-PLACE = np.dtype([(name, "i8") for name in ("now", "frontier", "regrouped", "failed")])
+# `young` bounds F(s) + C(s, now) for the starts beyond the frontier, by the costs of single steps.
+PLACE = np.dtype(
+    [*((name, "i8") for name in ("now", "frontier", "regrouped", "failed")), ("young", "f8")]
+)
 
 
 class Problem(NamedTuple):
@@ -52,7 +58,8 @@ class Problem(NamedTuple):
     shortest: int
     bounded: bool  # whether splitting never raises the cost
     rebased: bool  # whether F may be shifted, which needs `entry` to be `best`
-    scale: float  # the size of a penalty
+    lowest: float  # the least penalty
+    scale: float  # that, or 1 if it is 0
     place: Any
 
 
@@ -75,14 +82,27 @@ def advance(
     limit = counts["evaluations"] + BUDGET // effort
     while place["now"] < last and counts["evaluations"] <= limit:
         t = place["now"] + 1
-        if t - place["frontier"] > problem.min_length:
-            _move_frontier(cost, table, forest, problem, steps, first, t)
-            if problem.bounded and t - place["regrouped"] >= _PATIENCE:
-                _regroup(cost, table, work, forest, problem, t)
-        extend(cost, table, forest.spans[TAIL], steps[t - 1 - first])
+        step, lag = steps[t - 1 - first], t - place["frontier"]
         outside = problem.best[t - 1] + alone[len(alone) - (last - t) - 1]
-        _minimise(cost, table, work, forest, problem, outside, t)
-        place["now"] = t
+        overdue, young = lag > problem.min_length, -math.inf
+        idle = lag <= _LONGEST_LAG and counts["roots"] <= _CROWD
+        if problem.bounded and problem.shortest == 1 and idle:
+            young = min(place["young"], problem.entry[t - 1]) if lag > 1 else math.inf
+            young += least_cost(cost, table, step, work)
+        # A margin that is nearly spent is not worth a second try.
+        move = overdue and not young + 0.85 * problem.lowest > problem.best[t - 1]
+        while True:
+            if move:
+                _move_frontier(cost, table, forest, problem, steps, first, t)
+                if problem.bounded and t - place["regrouped"] >= _PATIENCE:
+                    _regroup(cost, table, work, forest, problem, t)
+                overdue, young = False, math.inf
+            extend(cost, table, forest.spans[TAIL], step)
+            _minimise(cost, table, work, forest, problem, outside, t)
+            move = overdue and not young + problem.lowest > problem.best[t] + TIE * problem.scale
+            if not move:
+                break
+        place["now"], place["young"] = t, young
         if place["failed"] != NONE:
             return
         if problem.rebased and REBASE * problem.scale < abs(problem.best[t]) < math.inf:
@@ -100,11 +120,15 @@ def _minimise(
 ) -> None:
     """Find F(t). Starts that are roots go first, so that groups meet a low value."""
     tie, winner, done = TIE * problem.scale, NONE, 0
+    tail = least_cost(cost, table, forest.spans[TAIL], work) if problem.bounded else -math.inf
+    forest.counts["evaluations"] += 1
     while done < forest.counts["roots"]:
         end, lowest = forest.counts["roots"], math.inf
         for r in range(done, end):
             node = forest.nodes[forest.roots[r]]
             forest.bounds[r] = math.inf
+            if forest.known[forest.roots[r]] + tail > best + tie:
+                continue
             if node["expires"] < t or t - node["start"] < problem.min_length:
                 continue
             value = bound_now(cost, table, work, forest, forest.roots[r])
@@ -158,6 +182,7 @@ def _move_frontier(
             continue
         if r < roots:
             extend(cost, table, forest.spans[i], passed)
+        forest.known[i] = -math.inf
         forest.roots[kept] = i
         kept += 1
     forest.counts["roots"], problem.place["frontier"] = kept, new
@@ -170,10 +195,14 @@ def _regroup(
     cost: Cost, table: Array, work: Array | None, forest: Forest, problem: Problem, t: int
 ) -> None:
     """Gather roots of similar slack into groups whose checkpoint is the frontier."""
-    frontier, kept, r = problem.place["frontier"], 0, 0
+    frontier, kept = problem.place["frontier"], 0
     problem.place["regrouped"], tie = t, TIE * problem.scale
     for band in range(BANDS):
         forest.bands[band] = NONE
+    groups = 0  # Nesting loosens their bounds, and more so with more columns, so it waits.
+    for r in range(forest.counts["roots"]):
+        groups += forest.nodes[forest.roots[r]]["child"] != NONE
+    r = 0
     while r < forest.counts["roots"]:
         i = forest.roots[r]
         node, band = forest.nodes[i], NONE
@@ -182,10 +211,12 @@ def _regroup(
         if age >= problem.shortest or age == 0:
             value = bound(cost, table, work, forest, i, forest.spans[i])
             if math.isfinite(value):
+                forest.known[i] = value
                 # The classical rule: once the frontier may be a start, it beats this node.
                 if unpenalised(work, forest, i, value) > problem.entry[frontier] + tie:
                     node["expires"] = min(node["expires"], frontier + problem.min_length - 1)
-                band = _band((value - problem.best[frontier]) / problem.scale)
+                if node["child"] == NONE or groups > forest.floors.shape[1]:
+                    band = _band((value - problem.best[frontier]) / problem.scale)
         if node["expires"] < t:
             release(forest, i)
         elif band == NONE:
@@ -223,8 +254,10 @@ def _rebase(forest: Forest, problem: Problem, t: int) -> None:
     """Subtract F(t) from every value that is still in use."""
     offset = problem.best[t]
     reach = problem.max_length if problem.max_length < NEVER else problem.min_length
-    for s in range(max(t - reach, 0), t + 1):
+    for s in range(max(min(t - reach, problem.place["frontier"]), 0), t + 1):
         problem.best[s] -= offset
+    problem.place["young"] -= offset
     for i in range(forest.counts["used"]):
+        forest.known[i] -= offset
         for k in range(forest.floors.shape[1]):
             forest.floors[i, k] -= offset

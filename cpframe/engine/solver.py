@@ -53,8 +53,9 @@ class Solver:
             shortest=min(max(int(cost.shortest(sample)), 1), objective.min_length),
             bounded=bool(cost.subadditive),
             rebased=entry is None,
+            lowest=float(penalties.min()),
             scale=float(penalties.min()) or 1.0,
-            place=np.array([(0, 0, 0, NONE)], PLACE)[0],
+            place=np.array([(0, 0, 0, NONE, np.inf)], PLACE)[0],
         )
         self._functional = functional
         self._starts: Any
@@ -130,7 +131,7 @@ class Solver:
         if self._problem.entry[0] < np.inf:
             i = forest.roots[0] = forest.counts["used"]
             forest.nodes[i], forest.floors[i] = (0, longest, NONE, NONE), self._problem.entry[0]
-            forest.spans["count"][i] = 0
+            forest.spans["count"][i], forest.known[i] = 0, -np.inf
             forest.counts["roots"], forest.counts["used"] = 1, i + 1
         return forest
 

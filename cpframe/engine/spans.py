@@ -72,6 +72,17 @@ def total_cost(cost: Cost, table: Array, span: Array) -> float:
     return total
 
 
+def least_cost(cost: Cost, table: Array, span: Array, work: Array | None) -> float:
+    """Return a bound on the cost of a span, whichever columns are affected; -inf if it has none."""
+    total = 0.0
+    for j in range(len(span)):
+        own = column_cost(cost, table, span, j)
+        if work is not None and span[j]["count"] > 0:
+            own = work[3, j] * (span[j]["baseline"] if span[j]["baseline"] < own < math.inf else own)
+        total += own
+    return total if total < math.inf else -math.inf
+
+
 def subset_costs(cost: Cost, table: Array, span: Array, work: Array) -> None:
     """Set ``work[0, k - 1]`` to the span's least cost with exactly k columns affected.
 

@@ -20,7 +20,7 @@ from cpframe.engine.forest import NONE, SPARE, TRIAL, Forest
 from cpframe.engine.objective import Objective
 from cpframe.engine.recursion import TIE, Problem
 from cpframe.engine.solver import Solver
-from cpframe.engine.spans import assign, extend, subset_costs, total_cost
+from cpframe.engine.spans import assign, extend, least_cost
 from cpframe.interfaces.cost import Cost
 from cpframe.interfaces.prior import Background
 from cpframe.interfaces.search import Tracker
@@ -150,7 +150,7 @@ def _meeting_point(
                 extend(cost, table, scratch, span)
             assign(span, scratch)
             if pivot - s >= problem.shortest:
-                gap = problem.best[s] - problem.best[pivot] + _least(cost, table, work, span)
+                gap = problem.best[s] - problem.best[pivot] + least_cost(cost, table, span, work)
                 marks[s] = not gap > TIE * max(problem.scale, abs(problem.best[s]))
     paths = 0
     for t in range(settled, now + 1):
@@ -163,13 +163,3 @@ def _meeting_point(
             marks[before] = True
         t -= 1
     return t
-
-
-def _least(cost: Cost, table: Array, work: Array | None, span: Array) -> float:
-    if work is None:
-        return total_cost(cost, table, span)
-    subset_costs(cost, table, span, work)
-    least = work[0, 0]
-    for k in range(len(span)):
-        least = min(least, work[0, k])
-    return least
