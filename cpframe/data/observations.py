@@ -160,6 +160,18 @@ class Observations(Portable):
             _opening=opening,
         )
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether each step is one bare number, with no label."""
+        bare = len(self.columns) == 1 and not self.covariate_names
+        return bare and self.offsets is None and self._labels is None
+
+    def _followed_by(self, value: float) -> Self:
+        """Return plain steps that are past their opening, and one more."""
+        values = np.empty((len(self.values) + 1, 1))
+        values[:-1], values[-1] = self.values, value
+        return self._with(values=values, covariates=np.empty((len(values), 0)))
+
     def __len__(self) -> int:
         return len(self.values) if self.offsets is None else len(self.offsets) - 1
 

@@ -28,6 +28,7 @@ from cpframe.messages.errors import SettingsError
 from cpframe.registry.creation import create
 
 _LASTING = 0.15  # of the series
+_REACH = 64  # steps from the middle of a window of precedents to its end
 _SUPPORT = 0.4  # the share of the threshold for precedents that a doubted forecast's event needs
 
 
@@ -105,7 +106,7 @@ class Review:
             ]
             spans += strangeness.peaks(level, residuals, self.threshold, self.penalty)
             spans += strangeness.gross(residuals, self.gross, self.penalty)
-            spans = [_onset(span, len(data)) for span in spans]
+            spans = [_onset(span, len(data)) for span in _without_flanks(spans, len(data))]
         spans = _distinct(spans + stuck(residuals, self.stuck, self.penalty))
         return Reviewed(list(_worded(spans, views, search.cost)), level)
 
@@ -138,6 +139,17 @@ def _onset(span: Episode, steps: int) -> Episode:
     """Return just the start of a shift that lasts to the end: it has become the new normal."""
     lasting = span.stop > 0.99 * steps and span.stop - span.start > _LASTING * steps
     return span._replace(stop=span.start + math.isqrt(steps)) if lasting else span
+
+
+def _without_flanks(spans: list[Episode], steps: int) -> list[Episode]:
+    """Drop a shape that lies just beside a plainer fault: its windows hold part of that."""
+    plain = np.array([span[:2] for span in spans if span.view != "shape"]).reshape(-1, 2)
+
+    def is_flank(span: Episode) -> bool:
+        gaps = np.maximum(plain[:, 0] - span.stop, span.start - plain[:, 1])
+        return bool(0 <= gaps.min(initial=steps) < min(math.sqrt(steps), _REACH))
+
+    return [span for span in spans if span.view != "shape" or not is_flank(span)]
 
 
 def _distinct(spans: list[Episode]) -> list[Episode]:

@@ -78,7 +78,9 @@ def least_cost(cost: Cost, table: Array, span: Array, work: Array | None) -> flo
     for j in range(len(span)):
         own = column_cost(cost, table, span, j)
         if work is not None and span[j]["count"] > 0:
-            own = work[3, j] * (span[j]["baseline"] if span[j]["baseline"] < own < math.inf else own)
+            own = work[3, j] * (
+                span[j]["baseline"] if span[j]["baseline"] < own < math.inf else own
+            )
         total += own
     return total if total < math.inf else -math.inf
 

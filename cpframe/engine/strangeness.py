@@ -25,7 +25,8 @@ _PRECEDENT, _DEPARTURE = 0.15, 0.8  # weights in a ranking, beside 1 for the res
 # A distance stands out if it passes _FLOOR + _MARGIN × the upper quartile of the peaks in _PEAKS
 # blocks. That is for _STEPS steps. A mean over columns is steadier, by the power _POOLED of their
 # number. Labelled series set these.
-_PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 12, 7.0, 0.55, 4000, 0.11
+_PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 12, 7.2, 0.55, 4000, 0.11
+_IDLE = 1e-3  # the upper quartile of the departures, over the largest
 _LASTING, _GROSS = 5, 12.0  # steps; and upper quartiles of the departures, for each 1,000 steps
 
 
@@ -76,18 +77,20 @@ def gross_threshold(data: Residuals) -> Array:
     # The longer a series, the larger its ordinary bursts; and what most blocks hold is ordinary.
     tops = np.maximum.reduceat(away, np.arange(0, len(away), math.isqrt(len(away))))
     least = np.maximum(usual * _GROSS * max(len(data) / 1000, 1), 4 * np.median(tops, axis=0))
-    return least * (usual > 1e-3 * tops.max(axis=0))  # A column that is mostly flat has no unit.
+    # Where a column is mostly idle, any work is that far out. It is a fault only if it is rare.
+    busy = (usual < _IDLE * tops.max(axis=0)) & ((tops > least).sum(axis=0) > math.log(len(data)))
+    return least * ~busy
 
 
 def gross(data: Residuals, threshold: Array, penalty: float) -> list[Episode]:
     """Return the stretches that lie that far out. Faults that recur are each other's precedents."""
     ratios = _lasting(data) / np.where(threshold > 0, threshold, np.inf)
-    level = ratios.mean(axis=1)
-    return [
-        Episode(start, stop, penalty * peak**2, ratios[start:stop].max(axis=0) >= peak, "distance")
-        for start, stop in _runs(level > 0.5, math.sqrt(len(level)) / 4)
-        if (peak := level[start:stop].max()) > 1
-    ]
+    level, found = np.minimum(ratios, 4).mean(axis=1), []  # Of many columns, one is not enough.
+    for start, stop in _runs(level > 0.5, math.sqrt(len(level)) / 4):
+        if level[start:stop].max() > 1:
+            peaks = ratios[start:stop].max(axis=0)
+            found.append(Episode(start, stop, penalty * peaks.max(), peaks > 1, "distance"))
+    return found
 
 
 def _lasting(data: Residuals) -> Array:
@@ -133,16 +136,17 @@ def step_scores(data: Residuals, distances: Array | None) -> Array:
 
 def _sharp_scores(data: Residuals, distances: Array | None) -> Array:
     scores = _unusual(data.z) + _DEPARTURE * _unusual(data.values - data.expected)
-    return scores if distances is None else scores + _PRECEDENT * distances.mean(axis=1)
+    # Where the forecast is believed, a faint shift of its residuals means something.
+    return scores + (_unusual(data.z, 1) if distances is None else _PRECEDENT * distances.mean(1))
 
 
-def _unusual(departures: Array) -> Array:
+def _unusual(departures: Array, power: int = 2) -> Array:
     """Return the size of the departures about each step: a median of 0, and rarely above 1."""
     total = np.zeros(len(departures))
-    for column in np.nan_to_num(departures).clip(-1e100, 1e100).T ** 2:
+    for column in np.nan_to_num(departures).clip(-1e100, 1e100).T ** power:
         for width in _WIDTHS:
             padded = np.r_[np.full(width // 2, column[0]), column, np.full(width // 2, column[-1])]
-            sizes = np.sqrt(np.convolve(padded, np.ones(width) / width, "valid"))
+            sizes = abs(np.convolve(padded, np.ones(width) / width, "valid")) ** (1 / power)
             ordered = np.sort(sizes[:: len(sizes) // 2000 + 1])
             middle, high, top = (ordered[round(q * (len(ordered) - 1))] for q in (0.5, 0.9, 0.99))
             unit = (high + top) / 2 - middle + 0.01 * min(sizes.max(), 1e3 * top or np.inf)

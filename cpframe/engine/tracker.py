@@ -4,6 +4,9 @@ However the data goes on, its optimum is traced back through one of the starts t
 win. Once the paths from all of those meet, what lies before the meeting point is settled, and the
 search from there on does not depend on it. So the whole state is one position: the solver is
 rebuilt by replaying the steps after it.
+
+An event is final `min_length` steps after its end, at the soonest. So while none is in sight, that
+many ordinary steps wait to be searched together, and no event comes any later.
 """
 
 from typing import Any
@@ -19,11 +22,12 @@ from cpframe.engine.anomalies import scored, worded
 from cpframe.engine.forest import NONE, SPARE, TRIAL, Forest
 from cpframe.engine.objective import Objective
 from cpframe.engine.recursion import TIE, Problem
-from cpframe.engine.solver import Solver
+from cpframe.engine.solver import MAX_STEPS, Solver
 from cpframe.engine.spans import assign, extend, least_cost
 from cpframe.interfaces.cost import Cost
 from cpframe.interfaces.prior import Background
 from cpframe.interfaces.search import Tracker
+from cpframe.messages.errors import DataError
 
 PATIENCE = 100  # max_lengths that may stay unsettled, after which the best path is taken
 _STRIDE = 4096  # Patience is checked at multiples of this, so that chunking has no say.
@@ -32,13 +36,17 @@ _STRIDE = 4096  # Patience is checked at multiples of this, so that chunking has
 class AnomalyTracker(Tracker):
     """Runs the solver from the last settled position, and releases the events before it."""
 
+    _quiet_until = 0  # the position up to which steps may wait
+    _low, _high = np.inf, -np.inf  # the range of the values that were taken
+    _endless: bool | None = None
+
     def __init__(self, objective: Objective, background: Background, settled: int) -> None:
         self._objective, self._background, self._settled = objective, background, settled
         self._solver: _Online | None = None
         self._origin = settled  # the position of the solver's first step
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_solver": None}
+        return vars(self) | {"_solver": None, "_quiet_until": 0}
 
     @property
     def horizon(self) -> int:
@@ -46,6 +54,9 @@ class AnomalyTracker(Tracker):
 
     def advance(self, window: Observations) -> list[Event]:
         events, settled, end = [], self._settled, window.start + len(window)
+        if end <= self._quiet_until and self._is_ordinary(window.values):
+            return []
+        self._quiet_until = 0
         reached = settled if self._solver is None else self._origin + self._solver.now
         try:
             for stop in [*range((reached // _STRIDE + 1) * _STRIDE, end, _STRIDE), end]:
@@ -58,6 +69,10 @@ class AnomalyTracker(Tracker):
         except BaseException:
             self._settled, self._solver = settled, None
             raise
+        if self._solver and len(window) and window._is_plain and self._may_wait(window):
+            self._low = min(self._low, np.fmin.reduce(window.values, None))
+            self._high = max(self._high, np.fmax.reduce(window.values, None))
+            self._quiet_until = end + self._solver.quiet_steps()
         return events
 
     def pending(self, window: Observations) -> list[Event]:
@@ -66,6 +81,21 @@ class AnomalyTracker(Tracker):
 
     def state(self) -> dict[str, Array]:
         return {"settled": np.array(self._settled)}
+
+    def _is_ordinary(self, values: Array) -> bool:
+        """Say whether the values that wait are like earlier ones, so that none can be refused."""
+        waiting = values[-self._objective.min_length :].ravel().tolist()
+        return all(self._low <= value <= self._high for value in waiting)
+
+    def _may_wait(self, window: Observations) -> bool:
+        """Say whether nothing but its size can be wrong with a step."""
+        if self._endless is None:
+            self._endless = self._objective.cost.family == "real"
+            try:  # A background may have an entry for each step, and run out.
+                self._background.standardise(window[-1:]._with(start=MAX_STEPS))
+            except DataError:
+                self._endless = False
+        return self._endless
 
     def _solved(self, window: Observations, stop: int) -> "_Online":
         """Return a solver that has taken in the steps up to `stop`."""
@@ -114,6 +144,13 @@ class _Online(Solver):
         """Return the latest position that the optimum passes through, whatever comes next."""
         state = self._work, self._starts, self._problem, self._behind, self._marks
         return self._meet(self.statistics.table, *state, self.settled)
+
+    def quiet_steps(self) -> int:
+        """Return how many further steps cannot make an event final."""
+        steps, objective = slice(self.settled, self.now), self._objective
+        if self._flagged[steps].any() or self.back[1:][steps].max(initial=NONE) != NONE:
+            return 0
+        return min(objective.min_length, (objective.max_length or 1) - 1)
 
     def on_best_path(self, lag: int) -> int:
         """Return the latest position on the current optimum that is at least `lag` steps old."""

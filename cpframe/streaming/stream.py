@@ -1,7 +1,8 @@
 """Detection in data that arrives piece by piece."""
 
+import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cpframe.data.events import Event, tabulate
-from cpframe.data.observations import Observations
+from cpframe.data.observations import OPENING, Observations
 from cpframe.interfaces.search import Search, Tracker
 from cpframe.messages.errors import DataError
 from cpframe.streaming.checkpoint import Checkpoint
@@ -57,12 +58,14 @@ class Stream:
         if self._ended:
             raise DataError("The stream was flushed, which ends it. Start a new one.")
         window, layout = self._window, self._search._columns
-        chunk = as_chunk(
-            values, layout if window is None else (window.columns, window.covariate_names)
-        )
-        return (
-            self._table([]) if chunk is None else self._advance(self._extended(chunk), self._warmup)
-        )
+        if window is not None:
+            lone = isinstance(values, float) and math.isfinite(values)  # It needs no validating.
+            if lone and window._is_plain and len(window._opening) == OPENING:
+                return self._advance(window._followed_by(values), self._warmup)
+            layout = window.columns, window.covariate_names
+        if (chunk := as_chunk(values, layout)) is None:
+            return self._table([])
+        return self._advance(self._extended(chunk), self._warmup)
 
     def flush(self) -> pd.DataFrame:
         """End the stream, and return the events that remain."""
@@ -110,7 +113,8 @@ class Stream:
         if self._tracker is None:
             self._begin(search, tracker, window)
         table = self._table(events)
-        self._window = window[max(tracker.horizon - window.start, 0) :]
+        if (spent := tracker.horizon - window.start) > 0:
+            self._window = window[spent:]
         return table
 
     def _advanced(self, tracker: Tracker, window: Observations) -> list[Event]:
@@ -128,10 +132,10 @@ class Stream:
         self._search, self._tracker = search, tracker
         self._extras, self._no_events = search.extras(window), None
 
-    def _table(self, events: Iterable[Event]) -> pd.DataFrame:
+    def _table(self, events: list[Event]) -> pd.DataFrame:
         if self._window is None:
             return tabulate([], Observations([0.0]), {})
-        if events := self._search._selected(events):
+        if events and (events := self._search._selected(events)):
             return tabulate(events, self._window, self._extras)
         if not isinstance(self._no_events, NoEvents):  # An older pickle holds a table.
             self._no_events = NoEvents(tabulate([], self._window, self._extras))

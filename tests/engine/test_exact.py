@@ -54,6 +54,38 @@ def test_capa_is_optimal(cost):
         assert (events.start.to_numpy()[1:] >= events.stop.to_numpy()[:-1]).all()
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_long_quiet_stretches_hide_no_better_answer(seed):
+    """Under a high penalty the frontier trails far behind, and most roots go unevaluated."""
+    rng, partition = np.random.default_rng(seed), seed % 2
+    columns, least = rng.choice([1, 1, 4]), int(rng.choice([1, 2, 7, 60]))
+    most, penalties = None if partition else rng.choice([None, 70]), rng.uniform(5, 40, columns)
+    edges, size = np.sort(rng.integers(700, size=12)), (13, columns)
+    levels = rng.choice([0, 0, 0, 0.7, 3, -40, 300], size)[edges.searchsorted(np.arange(700))]
+    x, penalties = levels + rng.normal(size=levels.shape), penalties.cumsum()
+    weights = np.ones(columns) if partition or columns == 1 else rng.uniform(0.3, 1, columns)
+    sums = np.vstack([np.zeros(columns), x.cumsum(axis=0)])
+
+    def gains(starts, stop):
+        each = weights * (sums[stop] - sums[starts]) ** 2 / (stop - starts)[:, None]
+        totals = np.sort(each)[:, ::-1].cumsum(axis=1) - penalties
+        return totals[:, -1] if partition else totals.max(axis=1)
+
+    best = np.r_[0.0, np.full(700, -np.inf)]
+    for t in range(1, 701):
+        starts = np.arange(max(t - (most or t), 0), t - least + 1)
+        alone = -np.inf if partition else best[t - 1]
+        best[t] = (best[starts] + gains(starts, t)).max(initial=alone)
+    fields = {"cost": "mean", "background": "known", "penalty": penalties, "min_length": least}
+    if partition:
+        spans = itertools.pairwise([0, *cp.detect(x, "pelt", **fields).events.start, 700])
+    else:
+        events = cp.detect(x, point_cost=None, max_length=most, weights=weights, **fields).events
+        spans = zip(events.start, events.stop, strict=True)
+    found = sum(gains(np.array([start]), stop)[0] for start, stop in spans)
+    assert found == pytest.approx(best[-1], abs=1e-5)
+
+
 @pytest.mark.parametrize("cost", exhaustive.COSTS)
 def test_pelt_is_optimal(cost):
     rng = np.random.default_rng(1)

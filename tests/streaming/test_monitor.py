@@ -243,3 +243,15 @@ def test_the_hour_that_autumn_repeats_is_judged():
         pd.Series(noise(size=400) + 9 * (T[:400] == 330), times.tz_localize(None))
     )
     assert (events["start"].iloc[-1], stream.skipped) == (330, {"late": 0, "repeated": 0})
+
+
+def test_a_record_in_plain_noise_is_no_novelty():
+    assert all(run(noise(seed)).empty for seed in range(8))
+
+
+def test_a_nightly_job_that_jitters_is_learned():
+    rng, time = np.random.default_rng(0), pd.date_range("2025-01-06", periods=288 * 25, freq="5min")
+    x = rng.normal(20, 1, len(time))
+    x[288 * np.arange(25) + 36 + rng.integers(-2, 3, 25)] += rng.normal(60, 5, 25)
+    x[6200] += 60
+    assert run(pd.Series(x, time)).query("start > 288 * 12")["start"].tolist() == [6200]

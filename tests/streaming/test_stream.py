@@ -186,3 +186,31 @@ def test_changing_an_empty_table_changes_no_other():
     stream.update(0.0)["key"] = "b"
     stream.update(0.0).drop(columns="kind", inplace=True)
     assert list(kept[1].columns) == list(stream.update(0.0).columns) == columns
+
+
+@pytest.mark.parametrize(("least", "most"), [(1, 30), (2, 2), (4, 30), (10, 10), (10, 50)])
+def test_steps_that_wait_delay_no_event(least, most):
+    """Bare numbers may wait to be searched together. Labelled ones are searched at once."""
+    rng = np.random.default_rng(least)
+    x = rng.normal(np.repeat(rng.choice([0, 0, 0, 0, 4], 60), rng.integers(1, 20, 60)))
+    x[::97] = 9
+    search = cp.create(
+        "search", "capa", cost="mean", background="known", penalty=12, point_penalty=12,
+        min_length=least, max_length=most,
+    )  # fmt: skip
+    bare, labelled = search.stream(), search.stream()
+    early = [bare.update(value)["start"].tolist() for value in x]
+    rows = pd.Series(x, 1000 + np.arange(len(x)))
+    assert early == [labelled.update(rows.iloc[t : t + 1])["start"].tolist() for t in range(len(x))]
+    assert sum(map(len, early)) > 5
+
+
+def test_a_background_that_runs_out_refuses_the_very_step():
+    known = {"name": "known", "mean": np.zeros(303), "variance": 1}
+    fields = {"cost": "mean", "penalty": 30, "min_length": 10, "max_length": 20}
+    stream = cp.create("search", "capa", background=known, **fields).stream()
+    for value in np.cos(np.arange(303.0)):
+        stream.update(value)
+    with pytest.raises(cp.DataError):
+        stream.update(0.0)
+    assert stream.position == 303

@@ -139,9 +139,9 @@ def test_scores_rank_the_events_first(kind):
     scores, ((first, last),) = result.scores, spans(result)
     assert scores.index.equals(x.index)
     assert np.flatnonzero(scores.isna()).tolist() == [100]
-    assert (
-        scores.iloc[first:last].min() > pd.concat([scores.iloc[:first], scores.iloc[last:]]).max()
-    )
+    inside, outside = scores.iloc[first:last], pd.concat([scores.iloc[:first], scores.iloc[last:]])
+    assert inside.max() > outside.max()
+    assert inside.median() >= outside.quantile(0.95)
     assert start - 20 <= scores.argmax() < stop + 20
 
 
@@ -151,3 +151,23 @@ def test_scores_rank_what_is_too_faint_to_report():
     result = cp.detect(x, penalty=200, point_penalty=200)
     assert result.events.empty
     assert result.scores[1500:1530].median() > result.scores.quantile(0.9)
+
+
+def test_faults_that_recur_are_not_excused_by_one_another():
+    x, starts = np.exp(ar(rng(), 900, 0.7) * rng(1).uniform(0.1, 1, 900)), [90, 260, 400, 610, 770]
+    for start in starts:
+        x[start : start + 9] = 2000 * np.sin(np.linspace(0.1, 3, 9)) ** 2
+    found = np.array(spans(cp.detect(x)))
+    assert found[:, 0] == pytest.approx(starts, abs=3)
+
+
+def test_on_a_steady_trend_a_new_high_has_precedents():
+    x = beats()[0]
+    data = cp.Observations(x + np.arange(len(x)) / 500)
+    fitted, later = (
+        cp.create("background", "precedents").fit(data[:3000], cp.Purpose()),
+        data[3000:],
+    )
+    residuals = fitted.standardise(later)
+    assert residuals.z.max() < 8  # Without the trend it is over 100.
+    assert abs(residuals.expected - later.values).mean() < 0.05

@@ -282,3 +282,25 @@ def test_spikes_go_and_steps_stay():
     cleaned = without_spikes(spiked, 1.0)
     assert np.flatnonzero(cleaned != spiked).tolist() == [0, 500, 2000, 2001, 3999]
     assert abs(cleaned - x).max() < 4
+
+
+def test_a_curved_trend_leaves_no_monthly_season():
+    time = pd.date_range("2025-01-06", periods=4800, freq="h")
+    for seed in range(3):
+        x = np.random.default_rng(seed).normal(30 * np.sin(np.arange(4800) / 1400), 2)
+        assert not column(pd.Series(x, time)).seasons
+
+
+def test_a_week_shows_a_job_that_jitters():
+    random, time = np.random.default_rng(0), pd.date_range("2025-01-06", periods=2016, freq="5min")
+    x = random.normal(20, 1, 2016)
+    x[288 * np.arange(7) + 36 + random.integers(-2, 3, 7)] += 60
+    result = cp.detect(pd.Series(x, time))
+    assert result.events.empty
+    assert (x < result.details["upper"])[x > 50].all()
+
+
+def test_a_value_far_below_the_knee_is_read_tamely():
+    assert Reading(curve="log", knee=1e-6).forward(np.array([-1.0])) == pytest.approx(
+        2 * np.log(1e-6), abs=1e-4
+    )
