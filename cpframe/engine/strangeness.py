@@ -105,7 +105,7 @@ def _runs(inside: Array, gap: float) -> list[tuple[int, int]]:
     edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
     kept = np.ones(len(edges), dtype=bool)
     kept[1:-1] = np.repeat(edges[2::2] - edges[1:-1:2] > gap, 2)
-    return list(map(tuple, edges[kept].reshape(-1, 2).tolist()))
+    return [(start, stop) for start, stop in edges[kept].reshape(-1, 2).tolist()]
 
 
 def nearest_normal(values: Array, episode: Episode, abnormal: Array) -> int | None:

@@ -227,10 +227,10 @@ def _approach(
     Under a supple trend each shift acts only nearby, so that all can be found at once. Fewer
     stages, if `hasty`, are enough to tune by.
     """
-    slots, (width, growth) = _NO_SLOTS, (16.0, 20) if hasty else (4.0, 6)
+    slots, (width, growth, rounds) = _NO_SLOTS, (16.0, 20, 2) if hasty else (4.0, 6, 3)
     while width < stiffness.width / 2:
         supple = Stiffness.of_width(width, stiffness.autocorrelation, stiffness.period)
-        slots, width = improve(smoother, supple, price, slots, rounds=3).slots, width * growth
+        slots, width = improve(smoother, supple, price, slots, rounds).slots, width * growth
     return slots
 
 

@@ -165,7 +165,7 @@ def _novelty(
         needed = record + _FINEST
         column["records"][i + 1] = max(record, min(least, _LEAP * needed))
         # On a trend, value after value is a new high, so a lone one must also be far out.
-        weight = max(column["doubt"], _TRUSTED * (far or width > 1)) * (held > _FEWEST)
+        weight = max(float(column["doubt"]), _TRUSTED * (far or width > 1)) * (held > _FEWEST)
         score = least * sensitivity * weight / needed
         # A window stays far for a while after the fault has passed, but then draws nearer.
         score *= least > column["nearest"][i] or width == 1

@@ -131,7 +131,7 @@ def choose_seasons(rows: Rows, judge: Judge, clock: cp.Clock, changes: bool) -> 
             chosen.append(best)
             rows = rows._replace(values=rows.values - best.values)
     for _ in range(_MOST_PERIODS if np.ptp(rows.time) >= 12 else 0):
-        if (best := _other_period(rows, judge, clock, changes)) is None:
+        if (best := _other_period(rows, judge, clock, changes, chosen)) is None:
             break
         chosen.append(best)
         rows = rows._replace(values=rows.values - best.values)
@@ -152,10 +152,16 @@ def _best(fits: Sequence[Fit], values: cp.Array, judge: Judge) -> Fit | None:
     return best if proven and deviation(values - best.values) < _LEFT * deviation(values) else None
 
 
-def _other_period(rows: Rows, judge: Judge, clock: cp.Clock, changes: bool) -> Fit | None:
+def _other_period(
+    rows: Rows, judge: Judge, clock: cp.Clock, changes: bool, chosen: Sequence[Fit]
+) -> Fit | None:
     flat = periods.tamed(levelled(rows, np.ptp(rows.time) / 4).values)
     candidates = periods.Spectrum(rows.time, flat).strongest_periods()
     for rough in candidates:
+        # A harmonic of a period in use is an error of that fit, and no further season.
+        turns = [fit.season.period / rough for fit in chosen if fit.season.calendar is None]
+        if any(k > 1.5 and abs(k - round(k)) < 0.5 * k * rough / len(flat) for k in turns):
+            return None
         level = levelled(rows, rough)
         period = periods.refined(rows.time, periods.tamed(level.values), rough)
         fit = fit_profile(blank(period, rows, clock), level, judge)
@@ -181,7 +187,7 @@ def levelled(rows: Rows, period: float) -> Rows:
 
 
 def _through(time: cp.Array, centres: cp.Array, means: cp.Array) -> cp.Array:
-    """Join points by arcs. Chords would leave a scallop in each cycle, which looks like a season."""
+    """Join points by arcs. Chords would leave a scallop in each cycle, like a season."""
     level = np.interp(time, centres, means)
     if len(means) < 3:
         return level
