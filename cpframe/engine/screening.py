@@ -6,6 +6,7 @@ when the price of a slope is shifted in its favour.
 
 import heapq
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,9 +27,10 @@ def may_win(data: Residuals) -> tuple[bool, bool]:
     z, gain = np.where(seen, data.z, 0.0), np.where(seen, data.gain, 0.0)
     gain /= np.maximum(gain.max(axis=0), 1e-300)
     weights, weighted, log_n = gain**2, gain * z, math.log(len(z))
-    cuts = _jumps(weights, weighted, (2 + z.shape[1]) * log_n)
     even = min(len(z) // (2 * _SHORTEST), _EVEN)
-    edges = np.unique(np.r_[cuts, np.linspace(0, len(z), even + 1).astype(int)])
+    grid = np.linspace(0, len(z), even + 1).astype(int)
+    cuts = _jumps(weights, weighted, (2 + z.shape[1]) * log_n, grid)
+    edges = np.union1d(cuts, grid)
     if len(z) < _SHORTEST * len(edges):
         return True, True
     time = (data.time - data.time.mean())[:, None] / (np.ptp(data.time) or 1.0)
@@ -57,8 +59,11 @@ def may_win(data: Residuals) -> tuple[bool, bool]:
     )
 
 
-def _jumps(weights: Array, weighted: Array, least: float) -> Array:
-    """Return the strongest cuts of binary segmentation that each save at least `least`."""
+def _jumps(weights: Array, weighted: Array, least: float, grid: Array) -> Array:
+    """Return the strongest cuts of binary segmentation that each save at least `least`.
+
+    A short pulse hides in a long span, so the cells of the grid are searched too.
+    """
     mass, sums = _running(weights), _running(weighted)
 
     def strongest(a: int, b: int) -> list[tuple[float, int, int, int]]:
@@ -70,12 +75,14 @@ def _jumps(weights: Array, weighted: Array, least: float) -> Array:
         return [(-savings.max(), a, a + 1 + int(savings.argmax()), b)]
 
     cuts: list[int] = []
-    waiting = strongest(0, len(weights))
-    while waiting and len(cuts) < _GREEDY:
-        _, a, cut, b = heapq.heappop(waiting)
-        cuts.append(cut)
-        for candidate in strongest(a, cut) + strongest(cut, b):
-            heapq.heappush(waiting, candidate)
+    for edges in (grid[[0, -1]], grid):
+        spans = pairwise(sorted({*edges.tolist(), *cuts}))
+        waiting = sorted(candidate for span in spans for candidate in strongest(*span))
+        while waiting and len(cuts) < _GREEDY:
+            _, a, cut, b = heapq.heappop(waiting)
+            cuts.append(cut)
+            for candidate in strongest(a, cut) + strongest(cut, b):
+                heapq.heappush(waiting, candidate)
     return np.array(cuts, dtype=int)
 
 

@@ -119,3 +119,18 @@ def test_pelt_works_without_the_shapes_plugin():
         [sys.executable, "-c", program], env=settings, capture_output=True, text=True
     )
     assert done.stdout.strip() in ("mean", "regression"), done.stderr
+
+
+@pytest.mark.parametrize("start", [300, 900, 1511])
+def test_a_short_pulse_is_not_taken_for_slopes(start):
+    x = np.random.default_rng(0).normal(6.0 * np.isin(np.arange(2000), range(start, start + 30)))
+    result = cp.detect(x, "pelt")
+    assert result.search.cost.name == "mean"
+    assert result.events["start"].tolist() == [start, start + 30]
+
+
+def test_a_rise_in_the_trough_of_a_season_is_told_as_a_rise():
+    t = np.arange(2400)
+    x = np.random.default_rng(0).normal(20 * np.sin(t * np.pi / 24) + 8 * (abs(t - 996) < 8))
+    (text,) = cp.detect(x, "pelt", cost="mean", direction="up").events["description"]
+    assert float(text.rpartition("a shift of ")[2]) == pytest.approx(8, abs=1)
