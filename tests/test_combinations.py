@@ -44,7 +44,8 @@ def valid():
         for background, penalty in product(every("background"), every("penalty")):
             if background.name == "known":
                 background = {"name": "known", "mean": 20, "variance": 20}
-            if penalty.name == "calibrated" and cost.windowed:  # Shuffling leaves no shapes.
+            windowed = cost.windowed or getattr(background, "lookahead", 0)
+            if penalty.name == "calibrated" and windowed:  # These are refused.
                 continue
             if penalty.name == "calibrated":
                 penalty = {"name": "calibrated", "runs": 20}
@@ -100,6 +101,8 @@ def test_a_valid_combination_finds_the_event(part, search, fields):
         *(("brcp", {"basis": basis}, "DesignBasis") for basis in SHIFTS),
         *(("hybrid", {"bases": basis}, "ShiftBasis") for basis in DESIGNS),
         ("capa", {"cost": UPMS[0]}, "cost"),
+        ("capa", {"background": "precedents", "penalty": "calibrated"}, "shuffles"),
+        ("pelt", {"cost": "shape", "penalty": "calibrated"}, "shuffles"),
         ("brcp", {"inference": "exact", "noise": "laplace"}, "exact"),
     ],
 )

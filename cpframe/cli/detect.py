@@ -116,8 +116,7 @@ def _search_one(data: cp.Observations, search: cp.Search, scored: bool) -> _Foun
     result = search.detect(data)
     note(*result.notes)
     scores = result.scores.rename_axis("time").reset_index(name="score") if scored else None
-    events = data._with_units(result.events)
-    return _Found(events, scores, result.search, partial(write_plot, result))
+    return _Found(result.events, scores, result.search, partial(write_plot, result))
 
 
 def _search_many(

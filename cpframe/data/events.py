@@ -34,7 +34,7 @@ class Event(Portable):
         Values for the columns that the search's `extras` declares.
     sizes
         For each affected column, in the data's units: how far it departs, with its sign, and the
-        value from which it departs. A `SizedSearch` selects events by these.
+        value from which it departs; twice if it goes both ways. A `SizedSearch` selects by these.
     """
 
     kind: Literal["collective", "point", "change"]

@@ -137,7 +137,7 @@ class Observations(Portable):
             if len(units) == len(columns) and len(shared := set(units.values())) == 1:
                 each = [f"in {shared.pop()}"]
             ending = f" ({', '.join(each)})" if each else ""
-            return text.removesuffix(ending) + ending
+            return text + ending
 
         texts = list(map(worded, events["description"], events["columns"]))
         return events.assign(description=pd.Series(texts, events.index, dtype=str))

@@ -8,7 +8,7 @@ import numpy as np
 from cpframe.data.arrays import Array
 from cpframe.data.events import Event
 from cpframe.data.residuals import Residuals
-from cpframe.engine.descriptions import description, estimate, heading, size
+from cpframe.engine.descriptions import description, estimate, heading, sizes
 from cpframe.engine.objective import Findings, Objective
 from cpframe.engine.statistics import Statistics
 from cpframe.interfaces.cost import Cost
@@ -50,9 +50,9 @@ def worded(cost: Cost, data: Residuals, found: Findings) -> Iterator[Event]:
         kind: Literal["point", "collective"] = "point" if point else "collective"
         text = description(fits, data.columns, "expected")
         rows = data._rows(start, stop)
-        sizes = tuple(size(data.values[rows, j], data.expected[rows, j]) for j in fits)
+        each = (sizes(data.values[rows, j], data.expected[rows, j]) for j in fits)
         span = data.start + start, data.start + stop
-        yield Event(kind, *span, score, text, tuple(fits), extras, sizes)
+        yield Event(kind, *span, score, text, tuple(fits), extras, sum(each, ()))
 
 
 def _value(data: Residuals, step: int, column: int) -> tuple[dict[str, float], dict[str, float]]:

@@ -72,6 +72,7 @@ class CAPA(Penalised):
     review: Review | None = fields.record(Review)
 
     def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
         if self.max_length and self.min_length and self.max_length < self.min_length:
             raise SettingsError(
                 f"capa: max_length ({self.max_length}) is below min_length ({self.min_length})."

@@ -60,9 +60,18 @@ def listed(texts: Mapping[int, str], columns: Sequence[Hashable]) -> str:
     """Join what is said of each affected column, under its name if there are several."""
     shown = list(texts.items())[:_MOST_COLUMNS]
     phrases = [f"{columns[j]}: {text}" if len(columns) > 1 else text for j, text in shown]
-    if len(texts) > _MOST_COLUMNS:
-        phrases.append(f"and {len(texts) - _MOST_COLUMNS} more columns")
+    if (rest := len(texts) - _MOST_COLUMNS) > 0:
+        phrases.append(f"and {rest} more column" + "s" * (rest > 1))
     return " | ".join(phrases)
+
+
+def sizes(values: Array, expected: Array) -> tuple[tuple[float, float], ...]:
+    """Return an anomaly's `size`; or one each way, if it swings to both sides and so cancels."""
+    departure, normal = size(values, expected)
+    away = (values - expected)[~np.isnan(values)].clip(-1e100, 1e100)
+    if len(away) and (swing := float(away.std())) > 2 * abs(departure):
+        return (swing, normal), (-swing, normal)
+    return ((departure, normal),)
 
 
 def size(values: Array, expected: Array) -> tuple[float, float]:

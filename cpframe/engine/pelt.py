@@ -15,17 +15,17 @@ from cpframe.data.events import Event, describe
 from cpframe.data.observations import Observations
 from cpframe.data.residuals import Residuals
 from cpframe.engine.cost_choice import with_cost_and_penalty
-from cpframe.engine.descriptions import description, estimate, heading, parameter_names, size
+from cpframe.engine.descriptions import description, estimate, heading, parameter_names
 from cpframe.engine.objective import Findings, Objective
 from cpframe.engine.path import crossing
 from cpframe.engine.penalised import Penalised, standardised
+from cpframe.engine.shifts import shift
 from cpframe.engine.solver import solve
 from cpframe.engine.statistics import Statistics
 from cpframe.interfaces.cost import Estimate
 from cpframe.messages.errors import DataError
 from cpframe.messages.progress import tracked
 
-_CONFOUNDED = 0.2  # Where the background moves by this share of a shift, the means mislead.
 MAX_LAYERED = 2 * 10**8  # changes × steps, where no penalty gives the number of changes asked for
 
 
@@ -179,21 +179,12 @@ def _changes(
             for name, value in values.items()
         }
         columns = tuple(np.flatnonzero(found.affected[i]).tolist())
-        text = description({j: pairs[j] for j in columns}, data.columns, "was")
-        shifts = [_shift(data, edges[i : i + 3], j) for j in columns]
-        sizes, (net, _, seasonal) = tuple(shift[:2] for shift in shifts), shifts[0]
-        if len(columns) == 1 and abs(seasonal) > _CONFOUNDED * max(
-            abs(net), 1e-9 * abs(sizes[0][1])
-        ):
-            text += "; " + describe({"allowing for the background, a shift of": net}, {})
+        shifts = {j: shift(data, edges[i : i + 3], j, *pairs[j]) for j in columns}
+        text = description({j: shifts[j].told for j in columns}, data.columns, "was")
+        if len(columns) == 1 and (only := shifts[columns[0]]).is_hidden:
+            text += "; " + describe({"allowing for the background, a shift of": only.size}, {})
+        sizes = tuple((one.size, one.level) for one in shifts.values())
         yield Event("change", position, position, found.scores[i], text, columns, extras, sizes)
-
-
-def _shift(data: Residuals, edges: Array, column: int) -> tuple[float, float, float]:
-    """Return the shift between two segments, the first's mean, and the background's own move."""
-    rows = (data._rows(start, stop) for start, stop in pairwise(edges))
-    before, after = (size(data.values[r, column], data.expected[r, column]) for r in rows)
-    return after[0] - before[0], sum(before), after[1] - before[1]
 
 
 def _evidence(z: Array) -> Array:

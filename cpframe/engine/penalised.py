@@ -49,6 +49,14 @@ class Penalised(SizedSearch):
     penalty: Penalty | float | tuple[float, ...] = fields.converted(as_penalty, "auto")
     min_length: int | None = fields.integer(None, minimum=1, maximum=2**30)
 
+    def __attrs_post_init__(self) -> None:
+        windowed = self.background.lookahead or (self.cost is not None and self.cost.windowed)
+        if windowed and getattr(self.penalty, "name", None) == "calibrated":
+            raise SettingsError(
+                f"{self.name}: the penalty 'calibrated' shuffles the steps, which destroys the "
+                "windows that this cost or background compares. Use the penalty 'auto'."
+            )
+
     def path(self, data: Any, low: float | None = None, high: float | None = None) -> PenaltyPath:
         """Return every optimal answer for the penalties from `low` to `high`.
 

@@ -132,7 +132,7 @@ def _companions(recipe: Any, data: Observations) -> Any:
 
 
 # Of two views of one fault, the one that says most about it describes it.
-_PRECISION = {"stuck": 3, "forecast": 2, "companions": 2, "distance": 1, "shape": 0}
+_PRECISION = {"stuck": 4, "forecast": 3, "companions": 2, "distance": 1, "shape": 0}
 
 
 def _onset(span: Episode, steps: int) -> Episode:
@@ -168,6 +168,8 @@ def _distinct(spans: list[Episode]) -> list[Episode]:
             # A window blurs the edges of what is odd in form, and the model those of a stuck run.
             blurred = other.view == "shape" != better.view or better.view == "stuck" != other.view
             whole = better if blurred else united(better, other)
+            if other.view == "companions" != better.view:  # They blame those that stayed, too.
+                whole = whole._replace(affected=better.affected)
             reach = max(reach, span.stop)
             kept.append(whole._replace(score=max(better.score, other.score)))
         else:
@@ -209,10 +211,10 @@ def _as_shape(event: Event, span: Episode, data: Residuals, abnormal: Array) -> 
     if np.isnan(own).all():
         return event
     worst = int(np.nanargmax(abs(own - normal)))
-    contrast = describe({"value": own[worst]}, {"value": normal[worst]}, "there")
-    text = f"unusual shape, most like the stretch from position {first}"
-    text += f"; at position {span.start + worst} {contrast}"
-    sizes = ((own[worst] - normal[worst], normal[worst]), *event.sizes[1:])
+    contrast = describe({"the value is": own[worst]}, {"the value is": normal[worst]}, "and not")
+    text = f"unusual shape: at position {span.start + worst} {contrast}"
+    text += f" as in the nearest normal stretch, from position {first}"
+    sizes = ((own[worst] - normal[worst], normal[worst]),)
     extras = {**event.extras, "precedent": first}
     return attrs.evolve(
         event, description=listed({j: text}, data.columns), extras=extras, sizes=sizes

@@ -21,11 +21,12 @@ _MOST_GAP = 256  # Peaks that one window can hold together are one.
 _FAR_OUT, _FLANK = 1.5, 12  # times the 99th centile of departures; and a peak over its flanks
 _CORE = 0.4  # Among several columns, an event is where the score reaches this share of its peak.
 _REACH = 50_000  # steps on either side, in which the nearest normal stretch is sought
-_PRECEDENT, _DEPARTURE = 0.15, 0.8  # weights in a ranking, beside 1 for the residuals
+_PRECEDENT, _DEPARTURE = 0.125, 0.8  # weights in a ranking, beside 1 for the residuals
+_ORDINARY = 0.5  # what `_unusual` gives for about the worst tenth of the steps
 # A distance stands out if it passes _FLOOR + _MARGIN × the upper quartile of the peaks in _PEAKS
 # blocks. That is for _STEPS steps. A mean over columns is steadier, by the power _POOLED of their
 # number. Labelled series set these.
-_PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 12, 7.2, 0.55, 4000, 0.11
+_PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 12, 7.5, 0.6, 4000, 0.11
 _IDLE = 1e-3  # the upper quartile of the departures, over the largest
 _LASTING, _GROSS = 5, 12.0  # steps; and upper quartiles of the departures, for each 1,000 steps
 
@@ -46,7 +47,8 @@ def peaks(distances: Array, data: Residuals, threshold: float, penalty: float) -
         return []
     stretches = _runs(level > _EDGE * threshold, min(1.5 * math.sqrt(len(level)), _MOST_GAP))
     away = np.nan_to_num(abs(data.values - data.expected))
-    usual, rare = np.quantile(away[:: len(away) // 20_000 + 1], [0.9, 0.99], axis=0)
+    calm = away[level <= max(_EDGE * threshold, level.min())]
+    usual, rare = np.quantile(calm[:: len(calm) // 20_000 + 1], [0.9, 0.99], axis=0)
     sharp = _sharp_scores(data, distances) if len(data.columns) > 1 else None
     for start, stop in stretches:
         if (peak := level[start:stop].max()) <= threshold:
@@ -135,9 +137,14 @@ def step_scores(data: Residuals, distances: Array | None) -> Array:
 
 
 def _sharp_scores(data: Residuals, distances: Array | None) -> Array:
-    scores = _unusual(data.z) + _DEPARTURE * _unusual(data.values - data.expected)
-    # Where the forecast is believed, a faint shift of its residuals means something.
-    return scores + (_unusual(data.z, 1) if distances is None else _PRECEDENT * distances.mean(1))
+    residuals, departures = _unusual(data.z), _unusual(data.values - data.expected)
+    if distances is None:  # Where the forecast is believed, a faint shift means something.
+        return residuals + _DEPARTURE * departures + _unusual(data.z, 1)
+    # Otherwise its ordinary misses, such as each beat of a heart, must not bury the precedents.
+    # A mean over several columns smooths them away by itself.
+    lone = 1 / len(data.columns)
+    residuals, departures = (np.maximum(one, _ORDINARY * lone) for one in (residuals, departures))
+    return residuals + _DEPARTURE * departures + _PRECEDENT * (1 + lone) * distances.mean(axis=1)
 
 
 def _unusual(departures: Array, power: int = 2) -> Array:

@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -86,7 +86,7 @@ def search_table(job: Job, frame: pd.DataFrame) -> Batch:
         batch.scores.append(scores)
         shape = tuple(events.columns.tolist())
         if len(events) or shape not in shapes:  # An empty table adds only its columns.
-            batch.tables.append(result.data._with_units(events))
+            batch.tables.append(events)
             shapes.add(shape)
         if job.worst:
             height = np.nanmax(events["score"].to_numpy(), initial=-np.inf)
@@ -99,7 +99,7 @@ def merged(job: Job, batches: Iterable[Batch]) -> Batch:
     whole = Batch([], [], [], [], [])
     for batch in batches:
         for gathered, more in zip(whole, batch, strict=True):
-            gathered += more  # type: ignore[operator]
+            cast(list[Any], gathered).extend(cast(list[Any], more))
         whole.worst[:] = _worst(whole.worst, job)
     return whole
 

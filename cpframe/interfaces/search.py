@@ -158,6 +158,7 @@ def align(data: Observations, columns: tuple[Any, ...], names: tuple[Any, ...]) 
         given = getattr(data, labels)
         if len(given) != len(wanted):
             what = "columns" if array == "values" else array
+            what = what.removesuffix("s" * (len(given) == 1))
             raise DataError(
                 f"The data has {len(given)} {what}, but the detector was set up on {len(wanted)}."
             )

@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable
 from typing import Literal, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from cpframe.data.arrays import Array
 from cpframe.data.result import Result
+from cpframe.interfaces.prior import Background
 from cpframe.plot.wording import label
 
 _WIDTH = 3.0  # standard deviations on each side of the expected value, if no range is given
@@ -18,6 +20,7 @@ _CURVES = {
     "posterior": "P(change)",
     "change_probability": "P(change)",
 }
+_searched: "WeakKeyDictionary[Result, Array]" = WeakKeyDictionary()
 
 
 class Panel(NamedTuple):
@@ -68,10 +71,22 @@ def precedents(events: pd.DataFrame, steps: int) -> Array:
     return np.where((start >= 0) & (start + last - first < steps), start, -1).astype(int)
 
 
+def searched_values(result: Result) -> Array:
+    """Return the values in the units of the model: for a counter, its rise in each step."""
+    if result not in _searched:
+        data, background = result.data, getattr(result.search, "background", None)
+        _searched[result] = data.values
+        if isinstance(background, Background) and background.name == "auto" and background.ready:
+            read = background.restored(data, background.adjusted(data).values)
+            if not np.allclose(read, data.values, atol=0, equal_nan=True):
+                _searched[result] = read
+    return _searched[result]
+
+
 def data_panel(result: Result, column: int, events: pd.DataFrame) -> Panel:
     """Return one column of the data, with its model and the precedents of its `events`."""
     data = result.data
-    steps, values = data.per_row(np.arange(len(data))), data.values[:, column]
+    steps, values = data.per_row(np.arange(len(data))), searched_values(result)[:, column]
 
     def detail(key: str) -> Array | None:
         found = _detail(result, key, column)

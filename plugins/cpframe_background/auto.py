@@ -175,7 +175,8 @@ class Auto(cp.Background):
             return lines[0]
         labels = self.names or map(str, range(len(columns)))
         names = [f"Column {label}" if label.isdigit() else label for label in labels]
-        rest = [f"… and {len(columns) - _MOST_TOLD} more columns."] * (len(columns) > _MOST_TOLD)
+        more = len(columns) - _MOST_TOLD
+        rest = [f"… and {more} more column{'s' * (more > 1)}."] * (more > 0)
         return [f"{name}: {' '.join(one)}" for name, one in zip(names, lines, strict=False)] + rest
 
     @property

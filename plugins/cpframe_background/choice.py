@@ -49,7 +49,7 @@ def choose_column(rows: Rows, setup: Setup, position: int) -> Column:
     """Return the model of a column."""
     if not len((seen := _seen(rows)).values):
         none = np.zeros(rows.covariates.shape[1])
-        return Column(reading=Reading(), drift=Drift.constant(0), coefficients=none)
+        return Column(reading=Reading(), drift=Drift.constant(0), coefficients=none, empty=True)
     best = _choose_counter(seen, setup)
     column = attrs.evolve(best.column, end=float(rows.time.max()))
     return (
@@ -238,5 +238,8 @@ def _calibrated(
         column = attrs.evolve(column, centre=calm.mean(), spread=calm.std())
     z = z[abs(z) < FAR] if (abs(z) < FAR).any() else z
     return attrs.evolve(
-        column, steady=is_steady(z), doubt=doubt(column, z) * (setup.given.scale is None)
+        column,
+        steady=is_steady(z),
+        doubt=doubt(column, z) * (setup.given.scale is None),
+        noiseless=setup.given.scale is None and bool(np.mean(abs(z) < 1e-3) > 0.75),
     )

@@ -60,6 +60,8 @@ class Column:
         Whether the residuals keep their variance, and how far they show the model to be wrong.
     despiked
         Whether lone spikes are removed, which suits a search for changes.
+    empty, noiseless
+        Whether there were no values to fit, and whether the model fits most of them exactly.
     """
 
     reading: Reading = fields.record(Reading, attrs.NOTHING)
@@ -83,6 +85,8 @@ class Column:
     doubt: float = fields.number(0.0, minimum=0, maximum=1)
     steady: bool = fields.flag(True)
     despiked: bool = fields.flag(False)
+    empty: bool = fields.flag(False)
+    noiseless: bool = fields.flag(False)
 
     @property
     def memory(self) -> int:
@@ -158,7 +162,7 @@ class Column:
         if self.reading.rate:  # Where a counter begins or is reset, nothing is known to be wrong.
             unknown = np.isnan(rows.values) & ~np.isnan(given.values)
             found.values[unknown], z[unknown] = found.expected[unknown], 0.0
-        z[np.isnan(given.values) | stale] = np.nan
+        z[np.isnan(given.values) | stale | self.empty] = np.nan
         return found._replace(z=z)
 
     def _counted(self, rows: Rows, level: cp.Array) -> tuple[Forecast, list[cp.Array]]:

@@ -6,7 +6,6 @@ import numpy as np
 
 import cpframe as cp
 from cpframe_background.stages.calendars import CALENDARS
-from cpframe_background.stages.memory import FREE_LAGS
 from cpframe_background.stages.readings import Reading
 from cpframe_background.stages.seasons import Season
 
@@ -19,6 +18,8 @@ _CURVES = {
 
 def notes(column: Any, auto: Any) -> list[str]:
     """Return a line for each choice. A column of format version 1 has only some of the stages."""
+    if getattr(column, "empty", False):
+        return ["It had no values to learn from, so it is not searched."]
     reading, atom = getattr(column, "reading", Reading()), getattr(column, "atom", None)
     lines = ["Read as a counter: figures are its rise in each step."] * reading.rate
     lines += ["A value that repeats the last is taken as no new reading."] * reading.held
@@ -72,6 +73,8 @@ def _noise(column: Any, reading: Reading) -> str:
         side = "above" if counts.unit > 0 else "below"
         steps = f", in steps of {abs(counts.unit):.4g} {side} {counts.origin:.6g}"
         return f"Noise of {kind} counts{'' if plain else steps}."
+    if getattr(column, "noiseless", False):
+        return "No noise, so any departure stands out."
     usual = reading.backward(np.median(column.drift.levels, keepdims=True))
     scale = column.scale * float(np.exp(-np.mean(reading.log_slopes(usual))))
     traits = [
@@ -86,11 +89,10 @@ def _noise(column: Any, reading: Reading) -> str:
             "the recent past": variation.share,
         }
         traits.append(f"its spread varies with {' and '.join(k for k, v in causes.items() if v)}")
-    weights = ", ".join(f"{weight:.2f}" for weight in column.autoregression[:FREE_LAGS])
-    weights += f", … ({len(column.autoregression)} lags)" * (len(column.autoregression) > FREE_LAGS)
-    if weights:
+    if lags := len(column.autoregression):
+        reach = f"{column.autoregression[0]:.2f}" if lags == 1 else f"over {lags} steps"
         walk = ", close to a random walk" * getattr(column, "walks", False)
-        traits.append(f"autocorrelation {'of weights ' * (',' in weights)}{weights}{walk}")
+        traits.append(f"autocorrelation {reach}{walk}")
     else:
         traits.append(
             "any autocorrelation is left to the penalty"

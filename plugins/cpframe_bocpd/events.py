@@ -49,6 +49,13 @@ class Findings:
         )
         columns = model.columns(groups)
         words = {g: _compared(*pair) for g, pair in estimates.items()}
+        if len(gains) == len(level):  # A line's mean says little of where it stood at the change.
+            both = (expected[:1], reached[:1])
+            was, now = (adjustment.restored(window, after.start, a)[0] for a in both)
+            for g, (newer, older) in estimates.items():
+                jump = now[g] - was[g]
+                if "slope" in newer and abs(newer["mean"] - older["mean"] - jump) > abs(jump) / 2:
+                    words[g] = _compared(_at_level(newer, now[g]), _at_level(older, was[g]))
         extras = {"probability": min(max(after.probability, 0.0), 1.0), "declared": time - 1}
         return cp.Event(
             "change",
@@ -102,6 +109,10 @@ def _departure(apart: cp.Array, before: Segment) -> cp.Array:
     """
     ahead = apart[min(before.stop - before.start, len(apart)) - 1]
     return np.where(abs(ahead) > 2 * abs(apart[0]), apart[-1], apart[0])
+
+
+def _at_level(estimate: dict[str, float], level: float) -> dict[str, float]:
+    return {"level": level} | {name: one for name, one in estimate.items() if name != "mean"}
 
 
 def _compared(new: dict[str, float], old: dict[str, float]) -> str:

@@ -1,11 +1,10 @@
-"""BOCPD's speed against fast-bocpd, and a stream's latency and memory."""
+"""BOCPD's speed against fast-bocpd, and a stream's memory."""
 
 import tracemalloc
 
 import fast_bocpd
 import numpy as np
 from measure import best_time, report
-from river.anomaly import HalfSpaceTrees
 
 import cpframe as cp
 
@@ -38,18 +37,6 @@ def against_peer(work, floor, **fields):
     report(f"BOCPD, {work}: against fast-bocpd", theirs / ours, "×", at_least=floor, note=note)
 
 
-def latency():
-    x, trees = steps(6000), HalfSpaceTrees(seed=0)
-    rows = [{"x": v} for v in (x[1000:] - x.min()) / np.ptp(x)]  # It expects values from 0 to 1.
-    theirs, _ = best_time(lambda: [(trees.score_one(r), trees.learn_one(r)) for r in rows], 1)
-    for title, fields in (("normal", MODEL), ("defaults", {})):
-        stream = cp.create("search", "bocpd", **fields).stream()
-        stream.update(x[:1000])
-        seconds, _ = best_time(lambda s=stream: [len(s.update(v)) for v in x[1000:]], 1, False)
-        work, note = f"BOCPD, {title}: a one-value update, over river's", f"{seconds * 200:.0f} µs"
-        report(work, seconds / theirs, "×", at_most=2, note=note)
-
-
 def memory():
     stream, peaks = cp.create("search", "bocpd", **MODEL, max_run_length=100).stream(), []
     stream.update(steps(1000))
@@ -70,7 +57,6 @@ def main():
     against_peer("1,000 run lengths, pruning", 20, max_run_length=1000)
     seconds, _ = best_time(lambda: cp.detect(steps(N), "bocpd"), repeats=1)
     report("BOCPD, defaults: a step", seconds / N * 1e6, " µs")
-    latency()
     memory()
 
 

@@ -124,14 +124,26 @@ def start_up(folder):
     # An installed package has its bytecode, so both sides may keep theirs.
     env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "pyc")}
 
-    def run(*arguments):
+    def run(*arguments, **more):
         command = [sys.executable, *arguments]
-        return lambda: subprocess.run(command, check=True, capture_output=True, env=env)
+        return lambda: subprocess.run(command, check=True, capture_output=True, env=env | more)
 
     ours, _ = best_time(run("-m", "cpframe", "detect", write_csv(folder / "small.csv", 1000)))
     floor, _ = best_time(run("-c", "import pandas, numba, scipy.linalg"))
     work = "cpframe detect on a small file, over importing its libraries"
     report(work, ours / floor, "×", at_most=2.5, note=f"{ours:.2f} s")
+    path, filled = (
+        write_csv(folder / "first.csv", 2000),
+        {"CPFRAME_CACHE_DIR": str(folder / "full")},
+    )
+    seconds, _ = best_time(run("-m", "cpframe", "compile", **filled), 1, warm=False)
+    report("cpframe compile", seconds, " s")
+    for search in ("capa", "pelt"):
+        command = "-m", "cpframe", "detect", path, "--search", search
+        cold, _ = best_time(run(*command, CPFRAME_CACHE_DIR=str(folder / search)), 1, warm=False)
+        warm, _ = best_time(run(*command, **filled), 3)
+        work = f"cpframe detect on 2,000 rows, {search}: an empty cache over a full one"
+        report(work, cold / warm, "×", at_most=3, note=f"{cold:.1f} s")
 
 
 def main(large=False):

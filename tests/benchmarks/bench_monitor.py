@@ -77,10 +77,13 @@ def speed(steps=30_000):
     peer = (
         best_time(lambda: [(trees.score_one(v), trees.learn_one(v)) for v in scaled], 2)[0] / 5000
     )
-    capa = cp.create("search", "capa", cost="mean", background=KNOWN, penalty=30, max_length=100)
+    capa = partial(cp.create, "search", "capa", max_length=100)
+    plain = partial(capa, cost="mean", background=KNOWN, penalty=30)
     streams = {
         "monitor": cp.monitor,
-        "capa": capa.stream,
+        "capa, mean, min_length 10": plain(min_length=10).stream,
+        "capa, mean, min_length 2": plain(min_length=2).stream,
+        "capa, defaults": capa().fit(x).stream,
         "bocpd": cp.create("search", "bocpd").stream,
     }
 

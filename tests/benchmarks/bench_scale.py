@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+import tempfile
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -81,9 +82,7 @@ def defaults(n=10**6):
 
 def stream():
     running, x = plain("capa", 10**7, max_length=100).stream(), short_anomalies(10**4)
-    running.update(x[:1000])
-    seconds, _ = best_time(lambda: [len(running.update(v)) for v in x[1000:6000]], 1, warm=False)
-    report("CAPA: a one-value update", seconds / 5000 * 1e6, " µs")
+    running.update(x)
     tracemalloc.start()
     peaks = []
     for _ in range(2):
@@ -96,17 +95,33 @@ def stream():
     report(work, peaks[1] / peaks[0], "×", at_most=1.1, note=f"{peaks[1] / 1e6:.1f} MB")
 
 
-def fleet(series=2000, n=5000):
+def fleet(series=1000, n=5000):
+    from dask.distributed import Client
+
     values = np.concatenate([short_anomalies(n, seed) for seed in range(series)])
     table = pd.DataFrame({"sensor": np.repeat(np.arange(series), n), "value": values})
-    cp.detect(values[:n])
+    cp.detect_many(table[: 20 * n], by="sensor", jobs=1)
     (one, serial), (two, shared) = (
         best_time(partial(cp.detect_many, table, by="sensor", jobs=jobs), 1, warm=False)
         for jobs in (1, 2)
     )
     assert shared.equals(serial)
     work = f"{series:,} series of {n:,} points: two processes against one"
-    report(work, one / two, "×", at_least=1.6, note=f"{two:.0f} s against {one:.0f} s")
+    report(work, one / two, "×", at_least=1.6, note=f"{one / series * 1e3:.0f} ms a series on one")
+    with tempfile.TemporaryDirectory() as folder:
+        for k, first in enumerate(range(0, len(table), rows := len(table) // 20)):
+            table[first : first + rows].to_parquet(f"{folder}/part.{k}.parquet", index=False)
+        for workers in (1, 2):
+            with Client(n_workers=workers, threads_per_worker=1, dashboard_address=None) as client:
+                client.run(warm_up)
+                seconds, found = best_time(partial(cp.detect_many, folder, by="sensor"), 1, False)
+            assert len(found) == len(serial)
+            work = f"  from Parquet on Dask, workers: {workers}; against one process"
+            report(work, one / seconds, "×", note=f"{seconds:.0f} s")
+
+
+def warm_up():
+    cp.detect(short_anomalies(5000))
 
 
 def main():

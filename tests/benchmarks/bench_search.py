@@ -84,7 +84,7 @@ def columns():
         "CAPA, 10 columns, max_length 1000: against skchange",
         partial(our_capa, x, cost="mean", penalty=4 * LOG_N + 10 * k, max_length=1000),
         partial(their_capa, x, *theirs),
-        floor=10,
+        floor=100,
     )
 
 
@@ -120,10 +120,10 @@ def pelt():
     for title, peer, floor in (
         ("skchange", skchange(detectors.PELT(l2, penalty=penalty, min_segment_length=1)), 100),
         ("ruptures' KernelCPD", kernel, 40),
-        ("skchange's FPOP", skchange(detectors.FPOP(penalty=penalty)), 0.2),
+        ("skchange's FPOP", skchange(detectors.FPOP(penalty=penalty)), 1),
     ):
         peer(x[:500])
-        repeats = 15 if floor < 1 else 1
+        repeats = 15 if floor == 1 else 1
         compare(f"PELT, mean: against {title}", ours, partial(peer, x), floor, repeats)
 
 

@@ -98,3 +98,11 @@ def test_users_text_stays_text():
     assert "&lt;b&gt;$" in result._repr_html_()
     assert "<b>$" not in result._repr_html_()
     assert not any(line.startswith("=") for line in repr(result).splitlines())
+
+
+@pytest.mark.parametrize("search", ["capa", "pelt"])
+def test_a_counter_is_drawn_as_its_rate(search):
+    rates = np.random.default_rng(0).normal(100, 3, 720)
+    figure = cp.detect(rates.cumsum() % 30_000, search).plot()
+    low, high = figure.axes[0].get_ylim()
+    assert 70 < low < rates[1:].min() < rates[1:].max() < high < 130

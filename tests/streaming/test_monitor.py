@@ -255,3 +255,11 @@ def test_a_nightly_job_that_jitters_is_learned():
     x[288 * np.arange(25) + 36 + rng.integers(-2, 3, 25)] += rng.normal(60, 5, 25)
     x[6200] += 60
     assert run(pd.Series(x, time)).query("start > 288 * 12")["start"].tolist() == [6200]
+
+
+def test_a_new_weekly_pattern_replaces_the_old_within_weeks():
+    time = pd.date_range("2025-01-06", periods=5000, freq="h")
+    busy = (time.day_of_week < 5) | (np.arange(5000) > 3000)
+    x = 100 + 20 * (1 - np.cos(np.pi * time.hour / 12)) * np.where(busy, 1, 0.5)
+    x = x.to_numpy() + 2 * noise(size=5000) + 12 * (abs(np.arange(5000) - 4530) < 4)
+    assert run(pd.Series(x, time)).query("start > 3700")["start"].tolist() == [4527]

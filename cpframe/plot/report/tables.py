@@ -7,7 +7,7 @@ import numpy as np
 
 from cpframe.data.arrays import Array
 from cpframe.data.result import Result
-from cpframe.plot.panels import extents, worst_columns
+from cpframe.plot.panels import extents, searched_values, worst_columns
 from cpframe.plot.ranking import Ranked
 from cpframe.plot.thinning import extremes
 from cpframe.plot.wording import counted, figure, label, moments
@@ -119,7 +119,7 @@ def _listing(names: Sequence[Hashable]) -> str:
 def _sparkline(result: Result) -> Element:
     """Return a thumbnail of the worst column, with the events behind it."""
     (width, height), data = _SPARK, result.data
-    values = data.values[:, worst_columns(result)[0]]
+    values = searched_values(result)[:, worst_columns(result)[0]]
     rows = extremes(values, width // 2)
     rows = rows[np.isfinite(values[rows])]
     scale = (width - 2) / max(len(data) - 1, 1)

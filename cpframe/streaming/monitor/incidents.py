@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpframe.data.arrays import Array
 from cpframe.data.events import Event, describe, tabulate
-from cpframe.engine.descriptions import listed, size
+from cpframe.engine.descriptions import listed, size, sizes
 from cpframe.streaming.monitor.feed import Feed
 from cpframe.streaming.monitor.scan import NOVELTY, REPEATS
 
@@ -41,7 +41,8 @@ class Incident:
 
     def sizes(self, rows: Array) -> tuple[tuple[float, float], ...]:
         """Return each affected column's departure in some rows, and what was expected."""
-        return tuple(size(rows["readings"][:, j], rows["expected"][:, j]) for j in self.columns)
+        each = (sizes(rows["readings"][:, j], rows["expected"][:, j]) for j in self.columns)
+        return sum(each, ())
 
     def settle(self, rows: Array, feed: Feed, adopted: bool = False) -> None:
         """Set its place and its description from its rows."""

@@ -3,12 +3,15 @@
 import numpy as np
 
 from cpframe.data.arrays import Array
+from cpframe.data.observations import Observations
+from cpframe.interfaces.prior import Background, Purpose
 
 DAY = 86_400 * 10**9
 _RECURRING = (1, 7, 28, 29, 30, 31)  # days after which an event may be a season not yet known
 _JITTER = DAY // 72  # A scheduled job may come this much earlier or later.
 _FULL = 4400  # rows: fifteen days at five minutes
 _MOSTLY = 0.2  # With a larger share in events, it is the model that is at fault.
+_CLEARLY = 0.2  # in log probability a step; a fit to few rows gains half of this by chance
 _RELATED = 5.0  # A new normal within this factor of the old one can borrow its history.
 
 
@@ -40,6 +43,22 @@ def lessons(rows: Array, dated: bool) -> Array:
         rises[~known] = np.median(rises[known]) if known.any() else 0.0
         values[:, j] = (rises.round() if (np.nan_to_num(totals) % 1 == 0).all() else rises).cumsum()
     return values
+
+
+def fitted_lately(
+    recipe: Background, model: Background, data: Observations, steps: int
+) -> Background | None:
+    """Return a model of the last `steps` alone, if it suits the latest of them clearly better."""
+    if len(data) < 1.5 * steps or np.isnan((data := data[-steps:]).values).all(axis=0).any():
+        return None
+
+    def misfit(one: Background) -> float:
+        latest = one.standardise(data)[-steps // 3 :]
+        errors = ((latest.values - latest.expected) / latest.scale).clip(-4, 4)
+        return float(np.nansum(errors**2 / 2 + np.log(latest.scale)) / len(latest))
+
+    newer = recipe.fit(data, Purpose())
+    return newer if misfit(newer) < misfit(model) - _CLEARLY else None
 
 
 def _counters(rows: Array) -> Array:

@@ -13,11 +13,11 @@ import numpy as np
 from cpframe.compiler.kernels import compiled
 from cpframe.data.arrays import Array
 from cpframe.data.events import Event
-from cpframe.engine.episodes import stuck_after
 from cpframe.interfaces.prior import Purpose
 from cpframe.messages.errors import CpframeWarning, DataError
 from cpframe.registry.creation import create
 from cpframe.streaming.monitor import learning, silence
+from cpframe.streaming.monitor.calibration import recalibrate, rescale
 from cpframe.streaming.monitor.feed import Feed
 from cpframe.streaming.monitor.history import History
 from cpframe.streaming.monitor.incidents import Incident
@@ -29,9 +29,9 @@ QUIET = 20  # steps without an alarm, after which an event closes
 _WARMUP, _GROWTH, _LONGEST_WAIT = 32, 0.3, 8192  # when the model is fitted: first, and again
 _REST = 200  # steps after a fit, before it can be called stale
 _SHORTEST, _LONGEST = 4096, 2**15  # steps that are learned from: three weeks, within these
+_LATELY = 512  # steps that are learned from once the older ones mislead: four weeks, or these
 _PENALTY = 28.0  # With a right model, about one false event in a million steps.
 _YOUNG = 100  # The penalty is doubled for a model fitted to this many steps.
-_DOUBT_KEPT = 0.6  # from one fit to the next, since leaving out the faults hides the misfit too
 _BLOCK = 4096
 
 
@@ -50,6 +50,7 @@ class Progress:
     step: int = 1  # the usual wait between rows
     long_wait: int = 0
     heard: int | None = None  # when the last value came
+    hasty: bool = False  # whether the model was fitted to the latest rows alone
     next_id: int = 0
     latest: list[list[float]] | None = None
 
@@ -172,11 +173,16 @@ class Watcher:
             # Later, a followed level would follow a fault too. The scan does not.
             given = {"drift": False} if self._is_young(now) else {"window": 0}
             recipe = create("background", recipe, **given)
+        data = feed.observations(values, np.ascontiguousarray(rows["ticks"]), now - len(rows))
         try:
-            model = recipe.fit(
-                feed.observations(values, np.ascontiguousarray(rows["ticks"]), now - len(rows)),
-                Purpose(),
-            )
+            model = recipe.fit(data, Purpose())
+            lately = max(28 * DAY // at.step, _LATELY) if feed.dated else 2 * _LATELY
+            calm = np.allclose(self.state.columns["variance"], 1, atol=0.4)
+            calm = calm and not (rows["flagged"][-lately:].any() or np.any(model.doubt))
+            newer = (at.hasty or not calm) and learning.fitted_lately(recipe, model, data, lately)
+            if newer:
+                model, at.next_fit = newer, min(at.next_fit, now + lately // 3)
+            at.hasty = bool(newer)
         except DataError as error:
             warnings.warn(f"The monitor could not learn: {error}", CpframeWarning, stacklevel=2)
             return
@@ -189,33 +195,10 @@ class Watcher:
         (at.step, at.long_wait), at.heard = silence.waits(times), int(times[-1])
         count = min(len(rows), _REST)
         recent, lead = self._residuals(now - count, now)
-        for j, column in enumerate(columns):  # The fit is to all rows, and may not suit the last.
+        for j, doubt in enumerate(np.broadcast_to(model.doubt, len(columns))):
             z = recent.z[lead:, j][~np.isnan(recent.z[lead:, j] + values[-count:, j])]
-            z = np.r_[np.tile([-1.0, 1.0], 4), z]
-            column["level"], column["trend"] = np.median(z[-2 * QUIET :]) / 1.5, 0.0
-            column["variance"] = max(np.var(z.clip(*np.quantile(z, [0.01, 0.99]))), 1.0)
-            column["doubt"] = max(
-                np.broadcast_to(model.doubt, len(columns))[j], column["doubt"] * _DOUBT_KEPT
-            )
-            column["doubt"] *= column["doubt"] > 0.2
-            column["most_repeats"] = stuck_after(values[:, j])
-            self._rescale(j, rows["readings"][:, j])
-
-    def _rescale(self, j: int, readings: Array) -> None:
-        """Keep the values that novelty compares in units of their range, whatever that becomes."""
-        column, readings = self.state.columns[j], readings[~np.isnan(readings)]
-        low, high = (
-            np.quantile(readings, [0.001, 0.999], method="nearest") if len(readings) else (0, 0)
-        )
-        reach, before = high - low or abs(low) or 1.0, column["high"] - column["low"]
-        if before:
-            ratio = min(before / reach, 1e6)
-            self.state.past[j] = (self.state.past[j] * ratio + (column["low"] - low) / reach).clip(
-                -100, 100
-            )
-            self.state.distances[j] = (self.state.distances[j] * ratio**2).clip(0, 1e4)
-            column["records"][1:] *= ratio**2
-        column["low"], column["high"] = low, low + reach
+            recalibrate(columns[j], z, values[:, j], doubt)
+            rescale(self.state, j, rows["readings"][:, j])
 
     def _judge(self, stop: int, silent: bool = False) -> None:
         """Judge the rows up to `stop`, or fewer if the model has to be fitted again before."""

@@ -52,6 +52,8 @@ def zone_of(data: cp.Observations) -> str | None:
 
 def as_holidays(value: Any) -> str | tuple[str, ...]:
     """Validate a country code, with any region as in ``"DE-BY"``, or a list of dates."""
+    if getattr(value, "country", None) and not len(value):  # It fills itself only when asked.
+        value = "-".join(filter(None, (value.country, value.subdiv)))
     if isinstance(value, str) and not value[:1].isdigit():
         _public_holidays(value, 2000)
         return value

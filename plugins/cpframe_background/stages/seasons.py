@@ -117,19 +117,29 @@ def possible(rows: Rows, clock: cp.Clock, family: Sequence[str]) -> Iterator[str
 
 def choose_seasons(rows: Rows, judge: Judge, clock: cp.Clock, changes: bool) -> list[Fit]:
     """Return the calendars, and then the other periods, that raise the score."""
-    chosen: list[Fit] = []
+    found: dict[Sequence[str], Fit] = {}
+
+    def choose(family: Sequence[str]) -> None:
+        found.pop(family, None)
+        daily = any(fit.season.calendar == "day" for fit in found.values())
+        if blanks := [
+            blank(name, rows, clock)
+            for name in possible(rows, clock, family)
+            if name != "weekday" or daily
+        ]:
+            left = rows._replace(values=rows.values - sum(fit.values for fit in found.values()))
+            level = levelled(left, max(season.period for season in blanks))
+            fits = [fit_profile(season, level, judge) for season in blanks]
+            found.update({family: best} if (best := _best(fits, level.values, judge)) else {})
+
     for family in _FAMILIES:
-        names = list(possible(rows, clock, family))
-        if not names or (
-            "weekday" in names and not any(f.season.calendar == "day" for f in chosen)
-        ):
-            continue
-        blanks = [blank(name, rows, clock) for name in names]
-        level = levelled(rows, max(season.period for season in blanks))
-        fits = [fit_profile(season, level, judge) for season in blanks]
-        if best := _best(fits, level.values, judge):
-            chosen.append(best)
-            rows = rows._replace(values=rows.values - best.values)
+        choose(family)
+    if found.keys() - _FAMILIES[:2]:  # A slower calendar may have hidden the detail of the week.
+        found.pop(_FAMILIES[1], None)
+        for family in (*_FAMILIES[:2], *[each for each in _FAMILIES[2:] if each in found]):
+            choose(family)
+    chosen = [found[family] for family in _FAMILIES if family in found]
+    rows = rows._replace(values=rows.values - sum(fit.values for fit in chosen))
     for _ in range(_MOST_PERIODS if np.ptp(rows.time) >= 12 else 0):
         if (best := _other_period(rows, judge, clock, changes, chosen)) is None:
             break
@@ -211,9 +221,13 @@ def fit_profile(season: Season, rows: Rows, judge: Judge, complete: bool = False
     count, place = len(season.profile), season.place(rows)
     slots, ties = np.rint(place).astype(np.intp) % count, season.ties
     groups, size = ties[slots], ties.max() + 1
-    means, counts = group_means(
-        sampled(groups, 2**17), sampled(rows.values, 2**17), size, judge.least
-    )
+    values, daily = rows.values, 1.0
+    if season.calendar not in (None, *CONTINUOUS) and rows.local is not None:
+        # The rows of one day count as one, so that a fault of a day is an outlier among days.
+        days = np.cumsum(np.diff(rows.local // DAY, prepend=np.inf) != 0) - 1
+        values = group_means(days, values, days[-1] + 1, judge.least)[0][days]
+        daily = len(days) / (days[-1] + 1)
+    means, counts = group_means(sampled(groups, 2**17), sampled(values, 2**17), size, judge.least)
     if abs(place - np.rint(place)).max() > 0.01:  # Interpolating rounds off the peaks.
         left = rows.values - _interpolated(means[ties], place)
         means = means + group_means(groups, left, size, judge.least)[0]
@@ -228,6 +242,8 @@ def fit_profile(season: Season, rows: Rows, judge: Judge, complete: bool = False
         means, parameters = _smoothed(means, counts, scale, lag_one(errors), season, judge.charge)
     else:
         usual = np.average(means, weights=counts) if size > 3 else means[counts.argmax()]
+        if daily > 1:  # Days differ by more than their rows' noise explains.
+            scale = max(scale, deviation(sampled(values - means[groups])) * math.sqrt(daily))
         clear = (counts * ((means - usual) / scale) ** 2 > 2 * judge.charge) & (counts > 2)
         clear |= complete or clear.mean() > 0.3
         if not clear.all():
@@ -243,7 +259,8 @@ def group_means(
 ) -> tuple[cp.Array, cp.Array]:
     """Return each group's mean without its far values, and its count. Empty ones are bridged."""
     counts, order = np.bincount(groups, minlength=size), np.argsort(values)
-    ordered = values[order[np.argsort(groups[order].astype(np.uint16), kind="stable")]]
+    narrow = groups[order].astype(np.min_scalar_type(size))  # These sort several times faster.
+    ordered = values[order[np.argsort(narrow, kind="stable")]]
     held = np.flatnonzero(counts)
     first, last = (counts.cumsum() - counts)[held], counts[held] - 1
     low, middle, high = np.zeros((3, size))
@@ -268,11 +285,17 @@ def _smoothed(
     cycle = season.period / (7 if season.calendar == "workweek" else 1)
     turn, memory = math.tau * np.arange(size // 2 + 1) / cycle, min(memory, 0.999)
     noise = (1 - memory**2) / (1 + memory**2 - 2 * memory * np.cos(turn))
-    reach = np.where(counts > 3, scale * (1 + 3.5 / np.sqrt(counts + 1)), np.inf)
+    # Seen at whole steps, a harmonic of nearly a turn a step is a slow curve, and no season.
+    slow = (turn > math.pi) & (np.cos(turn) > math.cos(math.tau / 48))
+    # Nor is a pulse that is much narrower than a step.
+    reach = np.where(
+        (counts > 3) & (size < 4 * cycle), scale * (1 + 3.5 / np.sqrt(counts + 1)), np.inf
+    )
 
     def fitted(body: cp.Array) -> tuple[cp.Array, int]:
         harmonics = np.fft.rfft(body.reshape(shape))
         kept = weights * np.minimum(abs(harmonics) / size / scale, 1e30) ** 2 / noise > 2 * charge
+        kept &= ~slow
         kept[:, 0] = True
         smooth = np.fft.irfft(harmonics * kept, size).ravel()
         lone = abs(means - smooth) > reach

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import cpframe as cp
+from cpframe import metrics
 from ordinary import ar, common
 
 
@@ -96,7 +97,7 @@ def test_an_odd_shape_is_found_even_if_it_comes_twice(odd):
     assert len(events) == len(odd)
     for event, start in zip(events.itertuples(), starts, strict=True):
         assert event.start < start + 33 < event.stop
-        assert f"most like the stretch from position {event.precedent:.0f}" in event.description
+        assert f"nearest normal stretch, from position {event.precedent:.0f}" in event.description
 
 
 def test_precedents_supply_what_is_expected():
@@ -171,3 +172,22 @@ def test_on_a_steady_trend_a_new_high_has_precedents():
     residuals = fitted.standardise(later)
     assert residuals.z.max() < 8  # Without the trend it is over 100.
     assert abs(residuals.expected - later.values).mean() < 0.05
+
+
+def test_an_odd_beat_too_faint_to_report_still_ranks_first():
+    x, (start,) = beats(70)
+    scores = cp.detect(x, penalty={"name": "auto", "sensitivity": 0.01}).scores
+    assert metrics.vus_pr([(start, start + 50)], scores) > 0.7
+
+
+def test_the_column_that_moved_is_named_alone():
+    wave = 20 * np.sin(np.arange(720) * np.pi / 12)
+    frame = pd.DataFrame({"a": rng(1).normal(wave), "b": rng(2).normal(2 * wave)})
+    frame.iloc[600:612, 0] += 15
+    assert cp.detect(frame).events["columns"].tolist() == [("a",)]
+    assert cp.detect(frame, direction="down").events.empty
+
+
+def test_a_stray_value_does_not_blur_the_events_of_a_flag():
+    x = np.isin(np.arange(300), [*range(100, 120), 219]) * 1.0
+    assert np.array(spans(cp.detect(x))).tolist() == [[100, 120], [219, 220]]

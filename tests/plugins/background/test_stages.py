@@ -29,6 +29,10 @@ def noise(seed=0):
     return np.random.default_rng(seed).normal(size=len(T))
 
 
+def noisy_days(steps):
+    return np.random.default_rng(0).normal(5 * np.sin(np.arange(steps) * np.pi / 12))
+
+
 def rows(values):
     count = len(values)
     return Rows(np.asarray(values, float), STEPS[:count], T[:count], np.empty((count, 0)))
@@ -304,3 +308,30 @@ def test_a_value_far_below_the_knee_is_read_tamely():
     assert Reading(curve="log", knee=1e-6).forward(np.array([-1.0])) == pytest.approx(
         2 * np.log(1e-6), abs=1e-4
     )
+
+
+def test_a_fault_of_one_day_buys_no_day_of_the_week():
+    time = pd.date_range("2025-01-01", periods=500, freq="h")
+    x = noisy_days(500) + 4 * (abs(np.arange(500) - 315) < 15)
+    assert [season.calendar for season in column(pd.Series(x, time)).seasons] == ["day"]
+
+
+def test_month_ends_do_not_hide_the_weekends():
+    time = pd.date_range("2025-01-06", periods=4096, freq="h")
+    x = noisy_days(4096) + 5 * np.sin(np.pi * time.hour / 12) * (time.day_of_week < 5)
+    found = column(pd.Series(x + 25 * time.is_month_end, time))
+    assert [season.calendar for season in found.seasons] == ["workweek", "month_edges"]
+    assert found.scale == pytest.approx(1, abs=0.1)
+
+
+def test_a_column_with_no_values_or_no_noise_is_said_to_be_so():
+    fitted = cp.create("search", "capa").fit(np.c_[np.full(200, 5.0), np.full(200, np.nan)])
+    constant, empty, *_ = fitted.assumptions()
+    assert "No noise" in constant
+    assert "no values" in empty
+    assert fitted.detect(np.c_[np.full(200, 5.0), noise()[:200] + 100]).events.empty
+
+
+def test_an_object_of_the_holidays_package_stands_for_its_country():
+    holidays = pytest.importorskip("holidays")
+    assert calendars.as_holidays(holidays.country_holidays("DE", "BY")) == "DE-BY"
