@@ -50,7 +50,8 @@ class Objective:
         least, flagged = np.minimum(baseline, as_point), as_point < baseline
         if least.shape[1] == 1:
             return least[:, 0], flagged[:, 0]
-        return least.sum(axis=1), np.asarray(flagged.any(axis=1))
+        ones = np.ones(least.shape[1])  # numpy is slow to reduce along a short axis.
+        return least @ ones, flagged @ ones > 0
 
     def as_point(self, steps: Array) -> Array:
         """Return the cost of each of steps × columns as a point anomaly, with the penalty."""

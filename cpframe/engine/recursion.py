@@ -80,13 +80,15 @@ def advance(
     place, counts, last = problem.place, forest.counts, first + len(steps)
     effort = steps.shape[1] * (table.size // 8 + 1)
     limit = counts["evaluations"] + BUDGET // effort
+    # Single steps bound a span loosely, by about 1 for each value, so they must have room for that.
+    patient = problem.bounded and problem.shortest == 1
+    patient = patient and steps.shape[1] * problem.min_length < problem.lowest
     while place["now"] < last and counts["evaluations"] <= limit:
         t = place["now"] + 1
         step, lag = steps[t - 1 - first], t - place["frontier"]
         outside = problem.best[t - 1] + alone[len(alone) - (last - t) - 1]
         overdue, young = lag > problem.min_length, -math.inf
-        idle = lag <= _LONGEST_LAG and counts["roots"] <= _CROWD
-        if problem.bounded and problem.shortest == 1 and idle:
+        if patient and lag <= _LONGEST_LAG and counts["roots"] <= _CROWD:
             young = min(place["young"], problem.entry[t - 1]) if lag > 1 else math.inf
             young += least_cost(cost, table, step, work)
         # A margin that is nearly spent is not worth a second try.

@@ -8,7 +8,6 @@ from the nearest precedents.
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from cpframe.data.arrays import Array
 from cpframe.data.residuals import Residuals
@@ -28,7 +27,7 @@ _ORDINARY = 0.5  # what `_unusual` gives for about the worst tenth of the steps
 # number. Labelled series set these.
 _PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 12, 7.5, 0.6, 4000, 0.11
 _IDLE = 1e-3  # the upper quartile of the departures, over the largest
-_LASTING, _GROSS = 5, 12.0  # steps; and upper quartiles of the departures, for each 1,000 steps
+_GROSS = 12.0  # upper quartiles of the departures, for each 1,000 steps
 
 
 def distance_threshold(distances: Array) -> float:
@@ -96,10 +95,14 @@ def gross(data: Residuals, threshold: Array, penalty: float) -> list[Episode]:
 
 
 def _lasting(data: Residuals) -> Array:
-    """Return the departure of most of the steps about each, which no lone spike sways."""
+    """Return the departure of most of the five steps about each, which no lone spike sways."""
     away = np.nan_to_num(data.values - data.expected).clip(-1e100, 1e100)
-    padded = np.pad(away, [(_LASTING // 2,) * 2, (0, 0)], "reflect")
-    return abs(np.sort(sliding_window_view(padded, _LASTING, axis=0))[..., _LASTING // 2])
+    padded = np.pad(away, [(2, 2), (0, 0)], "reflect")
+    a, b, c, d, e = (padded[k : k + len(away)] for k in range(5))
+    # Their median, without sorting: the middle of e and the middle two of the others.
+    low = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return abs(e.clip(np.minimum(low, high), np.maximum(low, high)))
 
 
 def _runs(inside: Array, gap: float) -> list[tuple[int, int]]:

@@ -23,8 +23,9 @@ def sampled(values: cp.Array, size: int = SAMPLE) -> cp.Array:
 
 def quantiles(values: cp.Array, *shares: float) -> list[float]:
     """Return the nearest order statistics of a sample of values; numpy's own are slow to call."""
-    ordered = np.sort(sampled(values))
-    return [float(ordered[round(share * (len(ordered) - 1))]) for share in shares]
+    values = sampled(values)
+    ranks = [round(share * (len(values) - 1)) for share in shares]
+    return np.partition(values, ranks)[ranks].astype(float).tolist()
 
 
 def centre_and_scale(values: cp.Array) -> tuple[float, float]:
