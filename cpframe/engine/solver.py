@@ -151,7 +151,9 @@ def solve(objective: Objective, data: Residuals, entry: Array | None = None) -> 
     ways = [(False, math.inf)]
     if entry is None and len(data.columns) == 1 and envelope.suits(objective):
         # The forest is the quicker, except on a noisy drift, where many starts nearly win.
-        ways[:0] = [(False, _FOREST_EFFORT), (True, _ENVELOPE_EFFORT)]
+        # For anomalies the envelope holds more starts, and pays only later.
+        patience = _FOREST_EFFORT * (1 if objective.partition else 2)
+        ways[:0] = [(False, patience), (True, _ENVELOPE_EFFORT)]
     for functional, effort in ways:
         solver = Solver(objective, data, len(data), entry, functional)
         if solver.extend(data, effort):
