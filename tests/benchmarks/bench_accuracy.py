@@ -2,9 +2,9 @@
 
 Usage: python bench_accuracy.py [DATA]
 
-DATA holds the folders `anomalies` and `changes`. Each has a CSV file for each series, with a time
-and a `value` column, and `labels.json`. That maps a series' name to its anomaly windows, as
-half-open pairs of rows, or to a list of change positions for each annotator.
+DATA holds the folders `anomalies`, `cloud`, `servers`, `telemetry` and `changes`. Each has a CSV
+file for each series, whose first column is the time, and `labels.json`. That maps a series' name to
+its anomaly windows, as half-open pairs of rows, or to each annotator's list of change positions.
 """
 
 import json
@@ -23,6 +23,12 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from ordinary import common, further, kinds, outcome
 
 RUNS, T = 200, np.arange(4000)
+SETS = {  # whether the series have dates, and the targets for event F1 and VUS-PR
+    "anomalies": (True, 0.66, 0.32),
+    "cloud": (True, 0.62, 0.76),
+    "servers": (False, 0.58, 0.80),
+    "telemetry": (False, 0.68, 0.70),
+}
 KINDS = {  # how to make the series from white noise, and the shift that must be found
     "white": (lambda e: e, 1.5),
     "AR(1), ρ = 0.8": (lambda e: lfilter([1], [1, -0.8], e), 8),
@@ -35,24 +41,24 @@ KINDS = {  # how to make the series from white noise, and the shift that must be
 
 def labelled(folder, dated):
     for name, labels in json.loads((folder / "labels.json").read_text()).items():
-        yield pd.read_csv(folder / f"{name}.csv", index_col=0, parse_dates=dated)["value"], labels
+        table = pd.read_csv(next(folder.glob(f"{name}.csv*")), index_col=0, parse_dates=dated)
+        yield table.get("value", table), labels
 
 
-def anomalies(folder, dated):
-    rows = []
+def anomalies(folder, dated, least_f1, least_ranking):
+    rows, rankings = [], []
     for series, windows in labelled(folder, dated):
-        series = series if dated else series.to_numpy()
         # An event that covers over a fifth of the series is a false alarm wherever it lies.
-        spans, longest = cp.detect(series).events[["start", "stop"]].to_numpy(), len(series) / 5
+        result, longest = cp.detect(series), len(series) / 5
+        spans = result.events[["start", "stop"]].to_numpy()
         hit = metrics.event_recall(windows, spans, longest) * len(windows)
         false = sum(metrics.event_precision(windows, [span], longest) == 0 for span in spans)
         rows.append((metrics.event_f1(windows, spans, longest), hit, len(windows), false))
+        rankings += [metrics.vus_pr(windows, result)] if windows else []
     f1, hit, windows, false = np.mean(rows, axis=0)
-    title = "Labelled anomalies" if dated else "Labelled anomalies without dates"
-    targets = (0.66, 60, 2) if dated else (None, None, None)
-    report(f"{title}: event F1", f1, at_least=targets[0], note=f"{len(rows)} series")
-    report(f"{title}: windows hit", 100 * hit / windows, "%", at_least=targets[1])
-    report(f"{title}: false alarms a series", false, at_most=targets[2])
+    note = f"{hit / windows:.0%} of windows hit; {false:.1f} false alarms a series"
+    report(f"Labelled {folder.name}: event F1", f1, at_least=least_f1, note=note)
+    report(f"Labelled {folder.name}: VUS-PR", np.mean(rankings), at_least=least_ranking)
 
 
 def changes(folder):
@@ -116,8 +122,8 @@ def main(data=None):
     if data is None:
         print("No data folder was given, so the labelled series are left out.")
     else:
-        anomalies(Path(data) / "anomalies", dated=True)
-        anomalies(Path(data) / "anomalies", dated=False)
+        for name, terms in SETS.items():
+            anomalies(Path(data) / name, *terms)
         changes(Path(data) / "changes")
     simulated()
     ordinary_kinds()
