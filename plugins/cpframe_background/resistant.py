@@ -24,7 +24,7 @@ def sampled(values: cp.Array, size: int = SAMPLE) -> cp.Array:
 def quantiles(values: cp.Array, *shares: float) -> list[float]:
     """Return the nearest order statistics of a sample of values; numpy's own are slow to call."""
     values = sampled(values)
-    ranks = [round(share * (len(values) - 1)) for share in shares]
+    ranks = np.array([round(share * (len(values) - 1)) for share in shares], dtype=np.intp)
     return np.partition(values, ranks)[ranks].astype(float).tolist()
 
 

@@ -8,7 +8,7 @@ from ordinary import ar, case, daylight, hours
 
 def weekend(rng):
     t = hours(8)
-    x = 50 + 40 * daylight(t) * np.where(t.dayofweek < 5, 1, 0.3) + 2 * rng.normal(size=len(t))
+    x = 50 + 40 * daylight(t) * np.where(t.day_of_week < 5, 1, 0.3) + 2 * rng.normal(size=len(t))
     return case(x, 731, 737, lambda v: v - 15, t)
 
 
@@ -49,7 +49,7 @@ def closed_at_night(rng):
 
 def summer_time(rng):
     t = hours(10, "2025-02-24", "Europe/Berlin")
-    x = 20 + 60 * ((t.hour >= 8) & (t.hour < 18) & (t.dayofweek < 5)) + rng.normal(0, 2, len(t))
+    x = 20 + 60 * ((t.hour >= 8) & (t.hour < 18) & (t.day_of_week < 5)) + rng.normal(0, 2, len(t))
     return case(x, 1223, 1227, lambda v: v + 20, t)
 
 

@@ -9,21 +9,21 @@ from ordinary import ar, case, daylight, hours
 
 def growing_shop(rng):
     t = hours(12)
-    mean = np.geomspace(60, 200, len(t)) * (0.1 + daylight(t)) * np.where(t.dayofweek < 5, 1, 0.5)
+    mean = np.geomspace(60, 200, len(t)) * (0.1 + daylight(t)) * np.where(t.day_of_week < 5, 1, 0.5)
     return case(rng.negative_binomial(30, 30 / (30 + mean)), 1211, 1217, lambda v: v // 4, t)
 
 
 def public_holidays(rng):
     t = pd.date_range("2022-01-01", periods=900)
     days = [f"{y}-{d}" for y in (2022, 2023, 2024) for d in ("01-01", "05-01", "10-03", "12-25")]
-    x = np.where((t.dayofweek > 4) | t.isin(pd.DatetimeIndex(days)), 300, 1000)
+    x = np.where((t.day_of_week > 4) | t.isin(pd.DatetimeIndex(days)), 300, 1000)
     x = x * rng.lognormal(0, 0.05, 900)
     return *case(x, 500, 501, lambda v: 0.4 * v, t), {"holidays": days}
 
 
 def office_holidays(rng):
     t, days = hours(14, "2025-03-31"), ["2025-04-18", "2025-04-21", "2025-05-01", "2025-05-29"]
-    working = (t.dayofweek < 5) & ~t.normalize().isin(pd.DatetimeIndex(days))
+    working = (t.day_of_week < 5) & ~t.normalize().isin(pd.DatetimeIndex(days))
     x = 20 + 60 * daylight(t) * working + rng.normal(0, 2, len(t))
     return *case(x, 1043, 1049, lambda v: v - 15, t), {"holidays": days}
 
@@ -37,7 +37,7 @@ def payroll(rng):
 
 def mid_month(rng):
     t = pd.date_range("2022-01-01", periods=900)
-    x = 100 + 50 * (t.day == 15) - 30 * (t.dayofweek > 4) + rng.normal(0, 4, 900)
+    x = 100 + 50 * (t.day == 15) - 30 * (t.day_of_week > 4) + rng.normal(0, 4, 900)
     return case(x, 510, 511, lambda v: v + 50, t)
 
 
@@ -158,7 +158,7 @@ def gappy(rng):
 
 def utc_stamps(rng):
     t = hours(10, "2025-02-10", "America/New_York")
-    x = rng.poisson(10 + 90 * ((t.hour >= 9) & (t.hour < 17) & (t.dayofweek < 5)))
+    x = rng.poisson(10 + 90 * ((t.hour >= 9) & (t.hour < 17) & (t.day_of_week < 5)))
     plain = t.tz_convert(None)
     return *case(x, 1223, 1227, lambda v: v + 30, plain), {"timezone": "America/New_York"}
 
@@ -177,7 +177,7 @@ def hourly_cron(rng):
 
 def two_months(rng):
     t = pd.date_range("2025-01-06", periods=60)
-    x = np.where(t.dayofweek < 5, 500, 200) * rng.lognormal(0, 0.05, 60)
+    x = np.where(t.day_of_week < 5, 500, 200) * rng.lognormal(0, 0.05, 60)
     return case(x, 37, 38, lambda v: 0.5 * v, t)
 
 
@@ -195,14 +195,14 @@ def christmas(rng):
 
 def weather(rng):
     t = pd.date_range("2020-01-01", periods=1826)
-    x = 10 - 10 * np.cos(2 * np.pi * t.dayofyear / 365.25) + 2 * ar(rng, 1826, 0.7)
+    x = 10 - 10 * np.cos(2 * np.pi * t.day_of_year / 365.25) + 2 * ar(rng, 1826, 0.7)
     return case(x, 1100, 1110, lambda v: v + 20, t)
 
 
 def retail(rng):
     t = pd.date_range("2021-01-01", periods=1400)
-    x = np.geomspace(500, 900, 1400) * (1 + 0.3 * np.sin(2 * np.pi * t.dayofyear / 365.25))
-    x *= np.array([1, 0.9, 0.9, 1, 1.2, 1.6, 0.5])[t.dayofweek] * rng.lognormal(0, 0.05, 1400)
+    x = np.geomspace(500, 900, 1400) * (1 + 0.3 * np.sin(2 * np.pi * t.day_of_year / 365.25))
+    x *= np.array([1, 0.9, 0.9, 1, 1.2, 1.6, 0.5])[t.day_of_week] * rng.lognormal(0, 0.05, 1400)
     return case(x, 800, 804, lambda v: 0.65 * v, t)
 
 
@@ -298,7 +298,7 @@ def counts_with_memory(rng):
 
 def weekly_figures(rng):
     t = pd.date_range("2020-01-05", periods=260, freq="W")
-    x = 500 + np.arange(260) + 80 * np.sin(2 * np.pi * t.dayofyear / 365.25)
+    x = 500 + np.arange(260) + 80 * np.sin(2 * np.pi * t.day_of_year / 365.25)
     return case(x + rng.normal(0, 10, 260), 150, 153, lambda v: v - 90, t)
 
 
@@ -310,20 +310,25 @@ def quarterly(rng):
 
 def closed_on_sundays(rng):
     t = pd.date_range("2024-01-01", periods=500)
-    x = (t.dayofweek < 6) * rng.normal(np.where(t.dayofweek == 5, 300, 200), 15)
+    x = (t.day_of_week < 6) * rng.normal(np.where(t.dayofweek == 5, 300, 200), 15)
     return case(x, 303, 304, lambda v: 0, t)
 
 
 def trading_hours(rng):
     t = pd.date_range("2025-01-06", periods=96 * 70, freq="15min")
-    t = t[(t.hour >= 9) & (t.hour < 17) & (t.dayofweek < 5)]
+    t = t[(t.hour >= 9) & (t.hour < 17) & (t.day_of_week < 5)]
     x = (1 + (t.hour + t.minute / 60 - 13) ** 2 / 8) * rng.lognormal(7, 0.15, len(t))
     return case(x, 1002, 1008, lambda v: 3 * v, t)
 
 
 def weekly_batch(rng):
     t = hours(12)
-    x = 30 + 10 * daylight(t) + 80 * ((t.dayofweek == 6) & (t.hour < 3)) + rng.normal(0, 2, len(t))
+    x = (
+        30
+        + 10 * daylight(t)
+        + 80 * ((t.day_of_week == 6) & (t.hour < 3))
+        + rng.normal(0, 2, len(t))
+    )
     return case(x, 1224, 1227, lambda v: v + 80, t)
 
 
@@ -386,5 +391,5 @@ def alternating(rng):
 
 def sales_memory(rng):
     t = pd.date_range("2023-01-01", periods=730)
-    x = 1000 * np.exp(0.05 * ar(rng, 730, 0.8) + 0.3 * (t.dayofweek > 4) + np.arange(730) / 1000)
+    x = 1000 * np.exp(0.05 * ar(rng, 730, 0.8) + 0.3 * (t.day_of_week > 4) + np.arange(730) / 1000)
     return case(x.round(), 500, 503, lambda v: 0.5 * v, t)

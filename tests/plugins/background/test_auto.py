@@ -40,7 +40,7 @@ def test_an_ordinary_series_is_quiet_and_its_fault_is_one_event(kind):
 
 def weekly_counts(rng):
     days = pd.date_range("2025-01-06", periods=21)
-    return pd.Series(rng.poisson(np.where(days.dayofweek < 5, 900, 100)), days)
+    return pd.Series(rng.poisson(np.where(days.day_of_week < 5, 900, 100)), days)
 
 
 @pytest.mark.parametrize(
