@@ -30,6 +30,7 @@ from cpframe.interfaces.search import Tracker
 from cpframe.messages.errors import DataError
 
 PATIENCE = 100  # max_lengths that may stay unsettled, after which the best path is taken
+_PREDICTABLE = ("auto", "known", "robust")  # Others may not bear a question about a far step.
 _STRIDE = 4096  # Patience is checked at multiples of this, so that chunking has no say.
 
 
@@ -90,9 +91,11 @@ class AnomalyTracker(Tracker):
     def _may_wait(self, window: Observations) -> bool:
         """Say whether nothing but its size can be wrong with a step."""
         if self._endless is None:
-            self._endless = self._objective.cost.family == "real"
-            try:  # A background may have an entry for each step, and run out.
-                self._background.standardise(window[-1:]._with(start=MAX_STEPS))
+            plain = self._objective.cost.family == "real"
+            self._endless = plain and self._background.name in _PREDICTABLE
+            try:  # It may have an entry for each step, and run out.
+                if self._endless:
+                    self._background.standardise(window[-1:]._with(start=MAX_STEPS))
             except DataError:
                 self._endless = False
         return self._endless

@@ -214,3 +214,22 @@ def test_a_background_that_runs_out_refuses_the_very_step():
     with pytest.raises(cp.DataError):
         stream.update(0.0)
     assert stream.position == 303
+
+
+def test_a_strangers_background_is_asked_only_about_steps_that_came():
+    from cpframe_background import Known
+
+    stops = []
+
+    class Watched(Known):
+        name = "watched"
+
+        def standardise(self, data):
+            stops.append(data.start + len(data))
+            return super().standardise(data)
+
+    fields = {"cost": "mean", "penalty": 30, "min_length": 10, "max_length": 20}
+    stream = cp.create("search", "capa", background=Watched(), **fields).stream()
+    for value in np.cos(np.arange(100.0)):
+        stream.update(value)
+    assert max(stops) == 100
