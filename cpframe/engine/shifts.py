@@ -38,9 +38,9 @@ class Shift(NamedTuple):
 def shift(data: Residuals, edges: Array, j: int, new: Parameters, old: Parameters) -> Shift:
     """Return the change in column j between the two segments that `edges` bound."""
     segments = [data._rows(start, stop) for start, stop in pairwise(edges)]
-    before, after = (size(data.values[rows, j], data.expected[rows, j]) for rows in segments)
     if "slope" in new and "slope" in old:
         return _between_lines(data, segments, j, new, old)
+    before, after = (size(data.values[rows, j], data.expected[rows, j]) for rows in segments)
     net = after[0] - before[0]
     if "sd" in new and "sd" in old and abs(new["sd"] - old["sd"]) > abs(net):
         return Shift(new["sd"] - old["sd"], old["sd"], (new, old))

@@ -49,13 +49,13 @@ class Findings:
         )
         columns = model.columns(groups)
         words = {g: _compared(*pair) for g, pair in estimates.items()}
-        if len(gains) == len(level):  # A line's mean says little of where it stood at the change.
-            both = (expected[:1], reached[:1])
-            was, now = (adjustment.restored(window, after.start, a)[0] for a in both)
-            for g, (newer, older) in estimates.items():
-                jump = now[g] - was[g]
-                if "slope" in newer and abs(newer["mean"] - older["mean"] - jump) > abs(jump) / 2:
-                    words[g] = _compared(_at_level(newer, now[g]), _at_level(older, was[g]))
+        lines = {g: pair for g, pair in estimates.items() if "slope" in pair[0]}
+        if lines and len(gains) == len(level):  # A line's mean says little of where it stood.
+            now = adjustment.restored(window, after.start, reached[:1])[0]
+            for g, (newer, older) in lines.items():
+                jump = now[g] - level[g]
+                if abs(newer["mean"] - older["mean"] - jump) > abs(jump) / 2:
+                    words[g] = _compared(_at_level(newer, now[g]), _at_level(older, level[g]))
         extras = {"probability": min(max(after.probability, 0.0), 1.0), "declared": time - 1}
         return cp.Event(
             "change",

@@ -130,7 +130,8 @@ def choose_seasons(rows: Rows, judge: Judge, clock: cp.Clock, changes: bool) -> 
             left = rows._replace(values=rows.values - sum(fit.values for fit in found.values()))
             level = levelled(left, max(season.period for season in blanks))
             fits = [fit_profile(season, level, judge) for season in blanks]
-            found.update({family: best} if (best := _best(fits, level.values, judge)) else {})
+            if best := _best(fits, level.values, judge):
+                found[family] = best
 
     for family in _FAMILIES:
         choose(family)
