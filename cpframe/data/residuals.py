@@ -137,14 +137,17 @@ class Residuals(Portable):
         """Return the values that one column has in a span, for an estimate in the user's units.
 
         They no longer line up with steps. Unless a known covariance ties them together, they
-        are set against the background's mean and scale alone, with no filter or transform.
+        are set against the background's mean and scale alone, with no filter or transform. Where
+        its gain does not follow its scale, the scale is only a guide, and they all weigh the same.
         """
         columns = slice(column, column + 1)
         span = self._select(self._rows(start, stop), columns, self.offsets, self.start + start)
         if (missing := np.isnan(span.z[:, 0])).any():
             span = span._select(~missing, slice(None), span.offsets, span.start)
         if span.whitened_covariates is None:
-            z = _standardised(span.values, span.expected, gain := 1 / span.scale)
+            even = len(span.z) and np.ptp(span.gain) == 0 < np.ptp(span.scale)
+            gain = np.full_like(span.scale, 1 / span.scale.mean()) if even else 1 / span.scale
+            z = _standardised(span.values, span.expected, gain)
             return attrs.evolve(span, z=z, gain=gain)._cut_from(span, slice(None), slice(None))
         return span
 

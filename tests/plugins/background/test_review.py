@@ -8,7 +8,7 @@ import pytest
 
 import cpframe as cp
 from cpframe import metrics
-from ordinary import ar, common
+from ordinary import ar, common, further
 
 
 def rng(seed=0):
@@ -191,3 +191,10 @@ def test_the_column_that_moved_is_named_alone():
 def test_a_stray_value_does_not_blur_the_events_of_a_flag():
     x = np.isin(np.arange(300), [*range(100, 120), 219]) * 1.0
     assert np.array(spans(cp.detect(x))).tolist() == [[100, 120], [219, 220]]
+
+
+@pytest.mark.parametrize("kind", [further.outage, common.multiplicative, further.noisy_by_day])
+def test_an_events_mean_is_that_of_its_values_however_the_spread_varies(kind):
+    faulty = kind(np.random.default_rng(0))[1]
+    (event,) = cp.detect(faulty).events.itertuples()
+    assert event.mean == pytest.approx(faulty.iloc[event.start : event.stop].mean(), abs=1e-9)
