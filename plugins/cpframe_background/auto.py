@@ -66,7 +66,8 @@ class Auto(cp.Background):
         What is modelled. ``"rate"`` is for a counter, which may be reset.
     calendars
         Any of ``"day"``, ``"workweek"``, ``"week"``, ``"weekday"``, ``"year"``, ``"month"``,
-        ``"month_day"``, ``"month_edges"`` and ``"working_month_edges"``.
+        ``"month_edges"``, ``"working_month_edges"``, ``"month_day"``, ``"month_countdown"``,
+        ``"month_weekday"``, ``"month_hour"``, ``"quarter_edges"`` and ``"date"``.
     periods
         Other seasons, as numbers of steps or durations such as ``"7D"``. If this or `calendars`
         is given, no other season is sought; ``[]`` gives none.
@@ -78,7 +79,7 @@ class Auto(cp.Background):
         The correlation of neighbouring steps' noise.
     scale
         The noise's standard deviation.
-    spread : {"constant", "level", "time", "recent"}
+    spread : {"constant", "level", "time", "drift", "recent"}
         What the noise's standard deviation varies with.
     distribution : {"normal", "heavy", "counts", "mostly_one_value"}
         The noise's distribution.
@@ -100,7 +101,7 @@ class Auto(cp.Background):
     window: int | None = fields.integer(None)
     autocorrelation: float | None = fields.number(None, above=-1, below=1)
     scale: float | None = fields.number(None, above=0)
-    spread: str | None = _one_of("constant", "level", "time", "recent")
+    spread: str | None = _one_of("constant", "level", "time", "drift", "recent")
     distribution: str | None = _one_of("normal", "heavy", "counts", "mostly_one_value")
     tails: bool | None = fields.flag(None)
     jitter: bool | None = fields.flag(None)

@@ -168,7 +168,12 @@ def _with_spread(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> Candi
             for season in noise_cycles(column, rows, setup.clock, 48)
         ]
     found = [scored(base, *fit, fit[0].scheduled(rows, level)) for fit in fits if fit]
-    best = best_of(found if asked and found else [base, *found])
+    best, rivals = best_of(found if asked and found else [base, *found]), []
+    # A spread that both drifts and clusters would describe any faults, so these two are rivals.
+    if asked in (None, "drift") and (
+        fit := spread.by_age(rows.time[usable], errors[usable], unit, bool(asked))
+    ):
+        rivals.append(scored(base, *fit, fit[0].scheduled(rows, level)))
     if asked == "recent" or (asked is None and len(errors) >= 100):
         errors = (best.errors / best.scale).clip(-1e30, 1e30)
         if asked or spread.could_cluster(errors):
@@ -176,9 +181,8 @@ def _with_spread(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> Candi
             variation = spread.with_recent(
                 best.column.variation or spread.Spread(), errors, usable, unit
             )
-            recent = scored(best, variation, 0, variation.recent(errors))
-            best = recent if asked else best_of([best, recent])
-    return best
+            rivals.append(scored(best, variation, 0, variation.recent(errors)))
+    return best_of(rivals if asked and rivals else [best, *rivals])
 
 
 def _shifts(residuals: cp.Array, scale: float) -> cp.Array:

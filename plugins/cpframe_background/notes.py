@@ -59,7 +59,7 @@ def _seasons(seasons: tuple[Season, ...], auto: Any) -> str:
     if not seasons:
         return "No seasonal period."
     names = [
-        CALENDARS[s.calendar][1] if s.calendar else f"period {_period(s.period, auto.clock)}"
+        CALENDARS[s.calendar].words if s.calendar else f"period {_period(s.period, auto.clock)}"
         for s in seasons
     ]
     zone = f", in {auto.timezone} time" * bool(auto.timezone and any(s.calendar for s in seasons))
@@ -86,6 +86,7 @@ def _noise(column: Any, reading: Reading) -> str:
         causes = {
             "the level": variation.by_level,
             "the time": variation.by_time,
+            "a slow drift": variation.by_age,
             "the recent past": variation.share,
         }
         traits.append(f"its spread varies with {' and '.join(k for k, v in causes.items() if v)}")

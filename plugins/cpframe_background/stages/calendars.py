@@ -2,7 +2,7 @@
 
 import datetime
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,18 +11,33 @@ import cpframe as cp
 from cpframe_background.rows import Rows
 
 DAY = 86_400.0
-# The length of each calendar's cycle in days, and what the notes call it.
+HOUR = DAY / 24
+
+
+class Calendar(NamedTuple):
+    """A cycle's length in days, what the notes call it, and its slots if their number is fixed."""
+
+    days: float
+    words: str
+    slots: int = 0
+
+
 CALENDARS = {
-    "day": (1, "time of day"),
-    "workweek": (7, "weekdays and weekends"),
-    "week": (7, "time of week"),
-    "weekday": (7, "day of the week"),
-    "year": (365.25, "time of year"),
-    "month": (365.25, "month"),
-    "month_edges": (30.44, "first and last day of the month"),
-    "working_month_edges": (30.44, "first and last working day of the month"),
-    "month_day": (30.44, "day of the month"),
-    "holidays": (1, "holidays"),
+    "day": Calendar(1, "time of day"),
+    "workweek": Calendar(7, "weekdays and weekends"),
+    "week": Calendar(7, "time of week"),
+    "weekday": Calendar(7, "day of the week", 7),
+    "year": Calendar(365.25, "time of year"),
+    "month": Calendar(365.25, "month", 12),
+    "month_edges": Calendar(30.44, "first and last day of the month", 3),
+    "working_month_edges": Calendar(30.44, "first and last working day of the month", 3),
+    "month_day": Calendar(30.44, "day of the month", 31),
+    "month_countdown": Calendar(30.44, "days to the end of the month", 31),
+    "month_weekday": Calendar(30.44, "weekdays of the month, such as the first Monday", 35),
+    "month_hour": Calendar(30.44, "hour of the month", 31 * 24),
+    "quarter_edges": Calendar(91.31, "first and last day of the quarter", 3),
+    "date": Calendar(365.25, "dates that come every year", 12 * 31),
+    "holidays": Calendar(1, "holidays"),
 }
 CONTINUOUS = ("day", "workweek", "week", "year")  # The others have separate classes.
 _MOST_A_DAY, _THURSDAY, _SUNDAY = 1440, 3, 6  # 1970 began on a Thursday.
@@ -111,9 +126,14 @@ def holiday_flags(local: cp.Array, holidays: str | tuple[str, ...]) -> cp.Array:
 def slot_count(calendar: str, step: float) -> int:
     """Return the slots of a calendar, for data with `step` seconds between rows."""
     daily = int(np.clip(round(DAY / step), 1, _MOST_A_DAY))
-    counts = {"day": daily, "workweek": 7 * daily, "week": 7 * daily, "weekday": 7, "month": 12}
-    counts |= {"year": min(round(365.25 * DAY / step), 73), "month_day": 31}
-    return counts.get(calendar, 1 + min(daily, 24) if calendar == "holidays" else 3)
+    counts = {"day": daily, "workweek": 7 * daily, "week": 7 * daily}
+    counts |= {"year": min(round(365.25 * DAY / step), 73), "holidays": 1 + min(daily, 24)}
+    return CALENDARS[calendar].slots or counts[calendar]
+
+
+def grain(calendar: str) -> float:
+    """Return the seconds for which a calendar of separate classes stays in one, at the least."""
+    return HOUR if calendar == "month_hour" else DAY
 
 
 def places(calendar: str, rows: Rows, slots: int) -> cp.Array:
@@ -127,26 +147,34 @@ def places(calendar: str, rows: Rows, slots: int) -> cp.Array:
         return np.where(
             rows.holiday if rows.holiday is not None else False, 1 + hour * (slots - 1) // 1, 0
         )
-    if CALENDARS[calendar][0] == 7:
+    if CALENDARS[calendar].days == 7:
         day = ((whole.astype(np.int64) + _THURSDAY) % 7).astype(float)
         day = day if rows.holiday is None else np.where(rows.holiday, _SUNDAY, day)
         return day if calendar == "weekday" else (day + hour) * (slots / 7)
     if calendar == "year":
         return rows.local / (365.2425 * DAY) % 1 * slots
     days, index = np.unique(whole, return_inverse=True)
-    return _classes(calendar, days.astype("int64").astype("datetime64[D]")).astype(float)[index]
+    classes = _classes(calendar, days.astype("int64").astype("datetime64[D]")).astype(float)[index]
+    return 24 * classes + rows.local % DAY // HOUR if calendar == "month_hour" else classes
 
 
 def _classes(calendar: str, days: cp.Array) -> cp.Array:
     months = days.astype("datetime64[M]")
     if calendar == "month":
         return months.astype(int) % 12
-    first, last = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]") - 1
-    if calendar == "month_day":
-        return (days - first).astype(int)
+    length = 3 if calendar == "quarter_edges" else 1
+    starts = months - months.astype(int) % length
+    first, last = starts.astype("datetime64[D]"), (starts + length).astype("datetime64[D]") - 1
     if calendar == "working_month_edges":
         first, last = np.busday_offset(first, 0, "forward"), np.busday_offset(last, 0, "backward")
-    return (days == first) + 2 * (days == last)
+    since, until = (days - first).astype(int), (last - days).astype(int)
+    if calendar.endswith("_edges"):
+        return (since == 0) + 2 * (until == 0)
+    if calendar == "month_weekday":  # The first to the fourth of a weekday, unless it is the last.
+        return 7 * np.where(until < 7, 4, since // 7) + (days.astype(int) + _THURSDAY) % 7
+    if calendar == "date":
+        return 31 * (months.astype(int) % 12) + since
+    return until if calendar == "month_countdown" else since
 
 
 def _days(local: cp.Array) -> cp.Array:

@@ -13,7 +13,7 @@ from cpframe_background.resistant import quantiles, sampled
 from cpframe_background.rows import Rows
 from cpframe_background.score import FAR, Judge, deviation, lag_one
 from cpframe_background.stages import periods
-from cpframe_background.stages.calendars import CALENDARS, CONTINUOUS, DAY, places, slot_count
+from cpframe_background.stages.calendars import CALENDARS, CONTINUOUS, DAY, grain, places, slot_count
 
 _MOST_PHASES, _MOST_PERIODS = 2**14, 3
 _CYCLES = 2.5  # of a calendar, that the data must span. With fewer, a fault could be the season.
@@ -25,8 +25,10 @@ _FAMILIES = (
     ("day", "workweek", "week"),
     ("weekday",),
     ("year", "month"),
-    ("month_edges", "working_month_edges", "month_day"),
+    tuple(name for name, calendar in CALENDARS.items() if 28 < calendar.days < 31),
+    ("quarter_edges", "date"),
 )
+_BY_DATE = (*_FAMILIES[3], *_FAMILIES[4])
 
 
 @attrs.frozen(kw_only=True)
@@ -98,7 +100,7 @@ def blank(cycle: str | float, rows: Rows, clock: cp.Clock, most: int = _MOST_PHA
     turns = places(cycle, rows.take(slice(100)), slots) * math.tau
     phase = np.exp(1j * turns).mean()
     offset = round(np.angle(phase) / math.tau, 6) if abs(phase) > 0.5 else 0.0
-    period = CALENDARS[cycle][0] * DAY / step
+    period = CALENDARS[cycle].days * DAY / step
     return Season(period=period, profile=np.zeros(slots), calendar=cycle, offset=offset)
 
 
@@ -108,8 +110,8 @@ def possible(rows: Rows, clock: cp.Clock, family: Sequence[str]) -> Iterator[str
         step = clock.seconds * (5 / 7 if clock.unit == "weekday" else 1)
         days = (np.ptp(rows.local) + clock.seconds) / DAY
         for name in family:
-            length = CALENDARS[name][0]
-            fine = step <= (DAY if "month_" in name else length * DAY / 2)
+            length = CALENDARS[name].days
+            fine = step <= (grain(name) if name in _BY_DATE else length * DAY / 2)
             # Weekdays repeat within a week, so its shape shows sooner.
             if fine and days >= length * (1.3 if name == "workweek" else _CYCLES):
                 yield name
@@ -225,7 +227,7 @@ def fit_profile(season: Season, rows: Rows, judge: Judge, complete: bool = False
     values, daily = rows.values, 1.0
     if season.calendar not in (None, *CONTINUOUS) and rows.local is not None:
         # The rows of one day count as one, so that a fault of a day is an outlier among days.
-        days = np.cumsum(np.diff(rows.local // DAY, prepend=np.inf) != 0) - 1
+        days = np.cumsum(np.diff(rows.local // grain(season.calendar), prepend=np.inf) != 0) - 1
         values = group_means(days, values, days[-1] + 1, judge.least)[0][days]
         daily = len(days) / (days[-1] + 1)
     means, counts = group_means(sampled(groups, 2**17), sampled(values, 2**17), size, judge.least)
@@ -245,11 +247,13 @@ def fit_profile(season: Season, rows: Rows, judge: Judge, complete: bool = False
         usual = np.average(means, weights=counts) if size > 3 else means[counts.argmax()]
         if daily > 1:  # Days differ by more than their rows' noise explains.
             scale = max(scale, deviation(sampled(values - means[groups])) * math.sqrt(daily))
-        clear = (counts * ((means - usual) / scale) ** 2 > 2 * judge.charge) & (counts > 2)
+        # Among many classes some stand out by chance, so each also pays for being picked.
+        price = max(judge.charge, math.log(size))
+        clear = (counts * ((means - usual) / scale) ** 2 > 2 * price) & (counts > 2)
         clear |= complete or clear.mean() > 0.3
         if not clear.all():
             usual = np.average(means[~clear], weights=counts[~clear] + 1e-9)
-        means, parameters = np.where(clear, means, usual), int(clear.sum())
+        means, parameters = np.where(clear, means, usual), round(clear.sum() * price / judge.charge)
     profile = means[ties] - np.average(means, weights=counts)
     fitted = attrs.evolve(season, profile=profile)
     return Fit(fitted, _interpolated(profile, place), parameters)

@@ -1,4 +1,4 @@
-"""Spread that varies: with the level, with the time of day, or with the recent past."""
+"""Spread that varies: with the level or the time of day, by a drift, or with the recent past."""
 
 import math
 
@@ -10,7 +10,7 @@ from cpframe import fields
 from cpframe_background.resistant import quantiles
 from cpframe_background.rows import Rows
 from cpframe_background.score import FAR, Judge, deviation, lag_one
-from cpframe_background.stages.drift import Drift
+from cpframe_background.stages.drift import Drift, fit_drift
 from cpframe_background.stages.seasons import Season, group_means
 
 RECENT = 96  # steps that the recent spread rests on
@@ -25,14 +25,15 @@ class Spread:
 
     Attributes
     ----------
-    by_level, by_time
-        The logarithm of the factor: as a curve in the expected level, and as a season.
+    by_level, by_time, by_age
+        The logarithm of the factor: as a curve in the expected level, as a season, or as a drift.
     share, fade
         The share of the variance that follows the recent errors, and how these fade in a step.
     """
 
     by_level: Drift | None = fields.record(Drift)
     by_time: Season | None = fields.record(Season)
+    by_age: Drift | None = fields.record(Drift)
     share: float = fields.number(0.0, minimum=0, below=1)
     fade: float = fields.number(0.9, above=0, below=1)
 
@@ -40,6 +41,8 @@ class Spread:
         """Return the factor that is known in advance."""
         if self.by_level is not None:
             return np.exp(np.interp(level, self.by_level.times, self.by_level.levels))
+        if self.by_age is not None:
+            return np.exp(np.interp(rows.time, self.by_age.times, self.by_age.levels))
         return (
             1.0 if self.by_time is None else np.exp(self.by_time.profile)[self.by_time.slots(rows)]
         )
@@ -81,6 +84,18 @@ def by_time(
         return None
     logs = _log_spreads(groups, errors, ties.max() + 1, judge.least)
     return Spread(by_time=attrs.evolve(season, profile=logs[ties])), len(logs)
+
+
+def by_age(
+    time: cp.Array, errors: cp.Array, judge: Judge, required: bool = False
+) -> tuple[Spread, int] | None:
+    """Return the spread of errors as a steady growth or decay. A curve would take in bursts."""
+    bands = np.arange(len(errors)) * _BANDS // len(errors)
+    if not (required or (len(errors) >= 2 * _FEWEST * _BANDS and _could_differ(bands, errors))):
+        return None
+    drift, terms = fit_drift(time, np.log(np.maximum(abs(errors), judge.least)), most_terms=2)
+    size = deviation(errors / np.exp(drift.at(time))) or 1.0
+    return (Spread(by_age=drift.moved(math.log(size))), terms) if required or terms > 1 else None
 
 
 def with_recent(spread: Spread, errors: cp.Array, usable: cp.Array, judge: Judge) -> Spread:
