@@ -185,7 +185,8 @@ class Column:
         wide = self.scale * variation.scheduled(rows, level) * widening
         unknown = 1e9 if self.walks else 1 / self.innovation
         ahead, growth = memory.predict(weights, residuals, rows, unknown)
-        scale = wide * self.innovation * growth
+        scale = self.scale * variation.scheduled(rows, level + ahead) * widening
+        scale = scale * self.innovation * growth
         recent = variation.recent((residuals - ahead) / scale)
         scale, wide = scale * recent, wide * recent
         if len(weights):

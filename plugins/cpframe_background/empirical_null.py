@@ -47,10 +47,12 @@ def rises(trial: cp.Trial) -> tuple[float, float]:
     edges, doubt = np.arange(blocks) * len(trial.baseline) // blocks, float(np.max(trial.doubt))
     extremes = np.nan_to_num(np.fmax.reduceat(trial.baseline[:, 0], edges)) / point
     spikes = _apart(extremes, blocks)  # Large values are then points, and not what is ordinary.
+    # A spike that is too ordinary to be a point must not become a short span, so the trial sees it.
+    lone = _clear(extremes) ** doubt
 
     def strongest(share: float) -> tuple[cp.Array, bool]:
         """Return each block's best score, in penalties, and whether they stand apart from noise."""
-        found = trial.run(trial.data, share * single, share * point if spikes else None)
+        found = trial.run(trial.data, share * single, share * point * lone if spikes else None)
         scores, tops = np.where(found.points, 0, found.scores / single), np.full(blocks, share)
         np.maximum.at(tops, (found.starts + found.stops) * blocks // (2 * steps), scores)
         return tops, _apart(scores, blocks) and (found.stops - found.starts).sum() < steps / 2
@@ -61,7 +63,7 @@ def rises(trial: cp.Trial) -> tuple[float, float]:
     rise = max(1.0 if apart else _ordinary(tops, 1.2), _clear(tops) ** doubt)
     # Points must not be so cheap that a run of them takes the place of one collective anomaly.
     point_rise = max(rise / 3, 1.0 if spikes else _ordinary(np.fmax(extremes, _USUAL), 1.5))
-    return rise, max(point_rise, _clear(extremes) ** doubt, 1.0)
+    return rise, max(point_rise, lone, 1.0)
 
 
 def _apart(scores: cp.Array, blocks: int) -> bool:

@@ -149,7 +149,7 @@ def _with_spread(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> Candi
         return base
     judge, errors = judge.take(usable), (base.errors / base.scale).clip(-1e30, 1e30)
     unit = judge.stretched(-np.log(base.scale[usable]))
-    level = column.reading.forward(rows.values) - base.residuals
+    level = column.reading.forward(rows.values) - base.errors
 
     def scored(start: Candidate, variation: spread.Spread, size: int, factor: Any) -> Candidate:
         found, scale = start.changed(size + _SURE, variation=variation), start.scale * factor
@@ -158,9 +158,7 @@ def _with_spread(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> Candi
         )
 
     fits = []
-    if asked in (None, "level") and (
-        column.seasons or len(column.drift.times) > 1 or column.wander or len(column.coefficients)
-    ):
+    if asked in (None, "level") and np.ptp(level) > judge.least:
         fits.append(spread.by_level(level[usable], errors[usable], unit, bool(asked)))
     if asked in (None, "time"):
         fits += [
