@@ -15,6 +15,7 @@ _TOUCHING = 3  # steps between two pieces, that are too few to call a return to 
 _BRIDGE = 0.35  # A gap is part of the fault if this share of the departure goes on through it.
 _FAINT = 0.15  # standard deviations, below which that share cannot be told from nothing
 _FURTHEST = 5  # The gap between two pieces is at most this many times the longer.
+_ALIKE = 0.3  # of a leap: how far its return may differ from it, and the largest move between them
 _PLAIN, _PADDING = 5.0, 2.5  # standard deviations: of a plain fault, and of the steps beside it
 _LULL, _ORDINARY = 10, 2.0  # steps, and standard deviations: most events by chance are within both
 _REPEATS = 0.5  # Where more of the steps repeat the last value, a long run is no stuck sensor.
@@ -86,6 +87,8 @@ def _one_fault(first: Episode, second: Episode, data: Residuals) -> Episode | No
         return None
     j, edges = shared[0], (first.start, first.stop, second.start, second.stop)
     spans = [slice(*pair) for pair in pairwise(edges)]
+    if _is_pulse(data, first.start, second.start, j):
+        return whole._replace(stop=second.start)
     before, between, after = (_median(data.z[span, j]) for span in spans)
     if before * after > 0:  # It goes on, more faintly.
         least = _BRIDGE * min(abs(before), abs(after))
@@ -95,6 +98,15 @@ def _one_fault(first: Episode, second: Episode, data: Residuals) -> Episode | No
     departure, between, after = (_median(data.values[span, j] - usual) for span in spans)
     returns = between * np.sign(departure) > abs(departure) / 2 > abs(after)
     return whole._replace(stop=second.start) if returns else None
+
+
+def _is_pulse(data: Residuals, start: int, stop: int, column: int) -> bool:
+    """Say whether a leap at `start` stands until one at `stop` undoes it, on a path that moves."""
+    moves = np.diff(data.values[max(start - 1, 0) : stop + 1, column])
+    if not start or not abs(moves[0]) > 0:
+        return False
+    moves /= moves[0]
+    return bool(abs(moves[-1] + 1) < _ALIKE and (abs(moves[1:-1]) < _ALIKE).all())
 
 
 def _median(values: Array) -> float:
