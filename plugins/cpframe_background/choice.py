@@ -25,6 +25,7 @@ from cpframe_background.stages.readings import Reading
 _LEEWAY = 0.04  # in log probability for each value: what the later stages could make up
 _SIMPLER = 2  # parameters, by which the plainer of two near equals is preferred
 _UNDONE = -0.25  # a correlation of neighbouring moves, below which noise is most of them
+_COARSE = 8  # slots a day, in which an atom's chance is counted
 _UNBENT = 0.98  # With this share of the rows outside faults, those cannot bend the seasons.
 
 
@@ -98,23 +99,37 @@ def _choose_atom(rows: Rows, setup: Setup) -> Candidate:
     allowed = given.distribution == "mostly_one_value" or (free and setup.purpose.family == "real")
     if not allowed or (value := atoms.atom_of(rows.values)) is None:
         return plain
-    cycles = seasons.possible(rows, setup.clock, ("day", "workweek", "week"))
-    options = [None, *(seasons.blank(name, rows, setup.clock) for name in cycles)]
-    options += [season for season in plain.column.seasons if season.calendar is None]
-    fits = [atoms.fit_atom(value, rows, season) for season in options]
-    scores = [judge.total(atom.log_probabilities(rows), size) for atom, size in fits]
-    atom, others = fits[np.argmax(scores)][0], rows.values != value
-    if setup.purpose.changes:  # A change in how often it comes is a change to be found.
-        pooled = np.mean(~others[atom.states(rows) < 2]) if (atom.states(rows) < 2).any() else 0.5
-        chance = pooled * (atom.chances[0] > 0)
-        atom = attrs.evolve(atom, chances=np.array([chance, chance, atom.chances[2]]))
+    atom, score = _choose_chances(value, rows, judge, setup, plain.column)
+    others = rows.values != value
     rest = _choose_reading(rows.take(others), judge.take(others), grid, setup, counts=False)
-    both = rest._replace(
-        score=rest.score + max(scores), column=attrs.evolve(rest.column, atom=atom)
-    )
+    both = rest._replace(score=rest.score + score, column=attrs.evolve(rest.column, atom=atom))
     # Counts explain why one value is common, and know how far the others may go.
     handicap = _SIMPLER * judge.charge * (plain.column.counts is not None)
     return both if both.score - handicap > plain.score or not free else plain
+
+
+def _choose_chances(
+    value: float, rows: Rows, judge: Judge, setup: Setup, plain: Column
+) -> tuple[atoms.Atom, float]:
+    """Return when an atom comes, and the score of that."""
+
+    def score(fit: tuple[atoms.Atom, int]) -> float:
+        return judge.total(fit[0].log_probabilities(rows), fit[1])
+
+    cycles = list(seasons.possible(rows, setup.clock, ("day", "workweek", "week")))
+    options = [None, *(seasons.blank(name, rows, setup.clock) for name in cycles)]
+    options += [season for season in plain.seasons if season.calendar is None]
+    atom, size = best = max((atoms.fit_atom(value, rows, one) for one in options), key=score)
+    if setup.purpose.changes:  # A change in how often it comes is a change to be found.
+        free = atom.states(rows) < 2
+        chance = (np.mean(rows.values[free] == value) if free.any() else 0.5) * (
+            atom.chances[0] > 0
+        )
+        return attrs.evolve(atom, chances=np.array([chance, chance, atom.chances[2]])), score(best)
+    for name in cycles if atom.chances[0] else ():
+        timed, more = atoms.with_times(atom, rows, seasons.blank(name, rows, setup.clock, _COARSE))
+        best = max(best, (timed, size - 2 + more), key=score)
+    return best[0], score(best)
 
 
 def _choose_reading(

@@ -25,7 +25,9 @@ def notes(column: Any, auto: Any) -> list[str]:
     lines += ["A value that repeats the last is taken as no new reading."] * reading.held
     lines += [_CURVES[reading.curve]] if reading.curve in _CURVES else []
     if atom is not None:
-        when = "at fixed times" if atom.closed is not None else "often"
+        when = (
+            "at fixed times" if atom.closed else "at some times often" if atom.by_time else "often"
+        )
         often = cp.describe({f"It is {when} exactly": atom.value}, {})
         lines.append(f"{often}; the rest is about the other values.")
     lines += [_level(column, reading), _seasons(column.seasons, auto), _noise(column, reading)]

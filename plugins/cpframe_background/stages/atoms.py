@@ -24,11 +24,14 @@ class Atom:
         1 in the slots in which it is the rule.
     chances
         Its chance after another value, after itself, and in a closed slot.
+    by_time
+        If the time says more than the last value does: its chance in each slot that is not closed.
     """
 
     value: float = fields.number()
     closed: Season | None = fields.record(Season)
     chances: cp.Array = fields.array(minimum=0)
+    by_time: Season | None = fields.record(Season)
 
     def states(self, rows: Rows) -> cp.Array:
         after = np.r_[False, rows.values[:-1] == self.value][: len(rows.values)].astype(np.intp)
@@ -37,7 +40,10 @@ class Atom:
         return np.where(self.closed.profile[self.closed.slots(rows)] > 0, 2, after)
 
     def chance(self, rows: Rows) -> cp.Array:
-        return self.chances[self.states(rows)]
+        chance = self.chances[states := self.states(rows)]
+        if self.by_time is None:
+            return chance
+        return np.where(states < 2, self.by_time.profile[self.by_time.slots(rows)], chance)
 
     def log_probabilities(self, rows: Rows) -> cp.Array:
         """Return the log probability that each value is the atom, or is not, as it turned out."""
@@ -82,3 +88,12 @@ def fit_atom(value: float, rows: Rows, season: Season | None) -> tuple[Atom, int
             rare = quantiles(abs(rows.values[strays] - value), 0.5)[0] > usual / 2
         chances.append((1 - _NEVER if state == 2 else 0.0) if rare else share)
     return attrs.evolve(atom, chances=np.array(chances)), parameters
+
+
+def with_times(atom: Atom, rows: Rows, season: Season) -> tuple[Atom, int]:
+    """Return the atom with a chance for each slot of a season, and how many it has."""
+    free, size = atom.states(rows) < 2, season.ties.max() + 1
+    groups = season.ties[season.slots(rows)][free]
+    hits = np.bincount(groups, rows.values[free] == atom.value, size)
+    chances = (hits + 0.5) / (np.bincount(groups, minlength=size) + 1)
+    return attrs.evolve(atom, by_time=attrs.evolve(season, profile=chances[season.ties])), size

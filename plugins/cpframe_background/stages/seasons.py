@@ -13,7 +13,14 @@ from cpframe_background.resistant import quantiles, sampled
 from cpframe_background.rows import Rows
 from cpframe_background.score import FAR, Judge, deviation, lag_one
 from cpframe_background.stages import periods
-from cpframe_background.stages.calendars import CALENDARS, CONTINUOUS, DAY, grain, places, slot_count
+from cpframe_background.stages.calendars import (
+    CALENDARS,
+    CONTINUOUS,
+    DAY,
+    grain,
+    places,
+    slot_count,
+)
 
 _MOST_PHASES, _MOST_PERIODS = 2**14, 3
 _CYCLES = 2.5  # of a calendar, that the data must span. With fewer, a fault could be the season.
