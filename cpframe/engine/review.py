@@ -195,14 +195,16 @@ def _worded(spans: list[Episode], views: dict[str, Residuals], cost: Cost) -> It
             }
             event = attrs.evolve(event, description=listed(texts, data.columns))
         elif view == "shape":
-            event = _as_shape(event, span, data, abnormal)
+            if (shape := _as_shape(event, span, data, abnormal)) is None:
+                continue
+            event = shape
         elif view == "companions":
             event = attrs.evolve(event, description=f"{event.description}, from the other columns")
         yield event
 
 
-def _as_shape(event: Event, span: Episode, data: Residuals, abnormal: Array) -> Event:
-    """Describe an event by where it differs most from the nearest normal stretch."""
+def _as_shape(event: Event, span: Episode, data: Residuals, abnormal: Array) -> Event | None:
+    """Describe an event by where it differs most from the nearest normal stretch, if it does."""
     j = event.columns[0]
     values = data.values[:, j]
     if (first := strangeness.nearest_normal(values, span, abnormal)) is None:
@@ -210,6 +212,8 @@ def _as_shape(event: Event, span: Episode, data: Residuals, abnormal: Array) -> 
     own, normal = values[span.start : span.stop], values[first : first + span.stop - span.start]
     if np.isnan(own).all():
         return event
+    if len(event.columns) == 1 and strangeness.is_alike(own, normal, values):
+        return None
     worst = int(np.nanargmax(abs(own - normal)))
     contrast = describe({"the value is": own[worst]}, {"the value is": normal[worst]}, "and not")
     text = f"unusual shape: at position {span.start + worst} {contrast}"

@@ -26,6 +26,7 @@ _ORDINARY = 0.5  # what `_unusual` gives for about the worst tenth of the steps
 # blocks. That is for _STEPS steps. A mean over columns is steadier, by the power _POOLED of their
 # number. Labelled series set these.
 _PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 12, 7.5, 0.6, 4000, 0.11
+_STATES = 3  # So few distinct values are states, and not a rounded reading.
 _IDLE = 1e-3  # the upper quartile of the departures, over the largest
 _GROSS = 12.0  # upper quartiles of the departures, for each 1,000 steps
 
@@ -130,6 +131,18 @@ def nearest_normal(values: Array, episode: Episode, abnormal: Array) -> int | No
     distance = squares[length:] - squares[:-length] - 2 * products[: len(around) - length + 1]
     distance[spoilt[length:] > spoilt[:-length]] = np.inf
     return reach.start + int(distance.argmin()) if np.isfinite(distance).any() else None
+
+
+def is_alike(own: Array, normal: Array, values: Array) -> bool:
+    """Say whether two stretches of a column differ by no more than its rounding or its noise."""
+    values, apart = values[:_REACH], abs(own - normal)[~np.isnan(own)].clip(0, 1e100)
+    values = values[~np.isnan(values)]
+    levels = np.unique(values)
+    if len(levels) > _STATES and apart.max() < 1.001 * np.diff(levels).min():
+        return True
+    # Noise alone sets two values this far apart, as a root mean square.
+    usual = np.median(abs(np.diff(values, 2))) / 0.6745 / math.sqrt(3)
+    return bool(np.sqrt(np.mean(apart**2)) < 1.3 * usual and apart.max() < 4 * usual)
 
 
 def step_scores(data: Residuals, distances: Array | None) -> Array:
