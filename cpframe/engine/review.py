@@ -212,7 +212,7 @@ def _as_shape(event: Event, span: Episode, data: Residuals, abnormal: Array) -> 
     own, normal = values[span.start : span.stop], values[first : first + span.stop - span.start]
     if np.isnan(own).all():
         return event
-    if len(event.columns) == 1 and strangeness.is_alike(own, normal, values):
+    if len(event.columns) == 1 and strangeness.has_twin(values, span, abnormal):
         return None
     worst = int(np.nanargmax(abs(own - normal)))
     contrast = describe({"the value is": own[worst]}, {"the value is": normal[worst]}, "and not")

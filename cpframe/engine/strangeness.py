@@ -26,6 +26,7 @@ _ORDINARY = 0.5  # what `_unusual` gives for about the worst tenth of the steps
 # blocks. That is for _STEPS steps. A mean over columns is steadier, by the power _POOLED of their
 # number. Labelled series set these.
 _PEAKS, _FLOOR, _MARGIN, _STEPS, _POOLED = 12, 7.5, 0.6, 4000, 0.11
+_BESIDE = 16  # steps on either side of an odd shape, that its twin must match as well
 _STATES = 3  # So few distinct values are states, and not a rounded reading.
 _IDLE = 1e-3  # the upper quartile of the departures, over the largest
 _GROSS = 12.0  # upper quartiles of the departures, for each 1,000 steps
@@ -133,9 +134,17 @@ def nearest_normal(values: Array, episode: Episode, abnormal: Array) -> int | No
     return reach.start + int(distance.argmin()) if np.isfinite(distance).any() else None
 
 
-def is_alike(own: Array, normal: Array, values: Array) -> bool:
-    """Say whether two stretches of a column differ by no more than its rounding or its noise."""
-    values, apart = values[:_REACH], abs(own - normal)[~np.isnan(own)].clip(0, 1e100)
+def has_twin(values: Array, episode: Episode, abnormal: Array) -> bool:
+    """Say whether a normal stretch differs from an episode only by rounding or by noise.
+
+    The steps beside it count too: the middle of too long a plateau is like any other.
+    """
+    start, stop = max(episode.start - _BESIDE, 0), min(episode.stop + _BESIDE, len(values))
+    first = nearest_normal(values, episode._replace(start=start, stop=stop), abnormal)
+    if first is None:
+        return False
+    apart = abs(values[start:stop] - values[first : first + stop - start]).clip(0, 1e100)
+    values, apart = values[:_REACH], apart[~np.isnan(apart)]
     values = values[~np.isnan(values)]
     levels = np.unique(values)
     if len(levels) > _STATES and apart.max() < 1.001 * np.diff(levels).min():

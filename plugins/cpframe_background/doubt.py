@@ -36,8 +36,9 @@ def doubt(column: Column, z: cp.Array) -> float:
         return 1.0
     # Heavy shocks that linger are what people call incidents. A model that has both may be
     # describing the faults, however well it fits.
-    bursts, least = column.variation is not None and column.variation.share > 0, 0.0
-    if column.tails and (bursts or column.autoregression.sum() > _LINGERING):
+    lingers, variation, least = column.autoregression.sum() > _LINGERING, column.variation, 0.0
+    bursts = variation is not None and (variation.share > 0 or (lingers and variation.by_level))
+    if column.tails and (bursts or lingers):
         if bursts or column.tails.degrees.min() < _WILD:
             return 1.0
         least = _MILD

@@ -66,14 +66,22 @@ class Judge(NamedTuple):
         squares = np.square((errors / scale).clip(-1e3, 1e3))
         return self.total(self.widths - 0.5 * squares - np.log(scale * math.tau**0.5), parameters)
 
-    def rough(self, residuals: cp.Array, parameters: float) -> float:
-        """Return the score with the later stages at their plainest: one lag, and normal noise."""
+    def rough(self, residuals: cp.Array, parameters: float, rival: cp.Array | None = None) -> float:
+        """Return the score with the later stages at their plainest: one lag, and normal noise.
+
+        The scale of a `rival`'s residuals is tried too. Where loud and quiet hours mix, a robust
+        scale falls between them much by luck, and that must not decide.
+        """
         kept = stretches(len(residuals))
-        judge, part = self.take(kept), residuals[kept]
-        errors = part - quantiles(part, 0.5)[0]
-        errors[1:] -= lag_one(errors) * errors[:-1]
-        score = judge.normal(errors, deviation(errors), 0)
-        return score * len(residuals) / len(part) - self.charge * parameters
+        errors = [_unpredicted(one[kept]) for one in (residuals, rival) if one is not None]
+        score = max(self.take(kept).normal(errors[0], deviation(one), 0) for one in errors)
+        return score * len(residuals) / len(errors[0]) - self.charge * parameters
+
+
+def _unpredicted(residuals: cp.Array) -> cp.Array:
+    errors = residuals - quantiles(residuals, 0.5)[0]
+    errors[1:] -= lag_one(errors) * errors[:-1]
+    return errors
 
 
 def stretches(count: int) -> cp.Array | slice:

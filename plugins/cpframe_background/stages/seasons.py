@@ -165,7 +165,7 @@ def _best(fits: Sequence[Fit], values: cp.Array, judge: Judge) -> Fit | None:
     # A later candidate can imitate an earlier one, and has more harmonics to pick from by luck.
     scores = [judge.rough(values - f.values, f.parameters + 2 * k) for k, f in enumerate(fits, 1)]
     best = fits[np.argmax(scores)]
-    if max(scores) > judge.rough(values, 0):
+    if max(scores) > judge.rough(values, 0, rival=values - best.values):
         return best
     # The last value predicts a slow, rounded wave as well as its season does, but explains nothing.
     proven = best.season.calendar is not None and len(values) >= _PROVEN * best.season.period
