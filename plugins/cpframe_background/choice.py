@@ -156,7 +156,10 @@ def _choose_reading(
     cycles, levels = setup.cycles, []
     for reading, its_rows, its_judge in read:
         level = _fit_level(reading, its_rows, its_judge, setup, cycles)
-        cycles = [season.calendar or season.period for season in level.column.seasons]
+        own = level.column.seasons
+        # Periods beside another may be one season whose size changes, as only some readings have.
+        if len(own) < 2 or all(season.calendar for season in own):
+            cycles = [season.calendar or season.period for season in own]
         levels.append((its_judge.rough(level.residuals, level.parameters), level, its_judge))
     # A reading that trails by more than the later stages could make up is dropped, unless it
     # may yet serve for counts.
@@ -165,7 +168,7 @@ def _choose_reading(
     found = []
     for score, level, its_judge in levels:
         curve = level.column.reading.curve
-        needed = (grid and curve != "log") or (setup.purpose.changes and curve == "as_is")
+        needed = grid or (setup.purpose.changes and curve == "as_is")
         if score >= best - _LEEWAY * len(rows.values) or needed:
             level = level._replace(column=attrs.evolve(level.column, resolution=grid))
             # Values as they are need least explaining, so they win a near tie.

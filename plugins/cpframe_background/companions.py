@@ -9,11 +9,19 @@ import cpframe as cp
 from cpframe import fields
 from cpframe_background.resistant import quantiles, sampled
 from cpframe_background.score import deviation
+from cpframe_background.stages.readings import Reading, curves, resolution
 
 _ROWS = 10  # for each column, to estimate how they move together
 _EXPLAINED = 0.6  # A column has companions if they leave less than this share of its deviation.
 _ASTRAY = 3.0  # standard deviations, beyond which a column no longer speaks for the others
+_EVENER = (
+    0.02  # in log probability for each value, by which a curve must beat the values as they are
+)
 _ALIKE = 0.85  # A column that strays this share as far as the worst may as well be to blame.
+
+
+def _readings(given: Any) -> tuple[Reading, ...]:
+    return tuple(one if isinstance(one, Reading) else Reading(**one) for one in given)
 
 
 @attrs.frozen(kw_only=True)
@@ -27,13 +35,14 @@ class Companions(cp.Background):
     ----------
     leftover
         The background of what the other columns do not explain.
-    centres, weights, spreads
-        What was learned: each column's centre, the weights that predict it from the others (columns
-        × columns), and the standard deviation that they leave.
+    readings, centres, weights, spreads
+        What was learned: how each column is read, its centre, the weights that predict it from the
+        others (columns × columns), and the standard deviation that they leave.
     """
 
     name = "companions"
     leftover: cp.Background = fields.part("background", "auto")
+    readings: tuple[Reading, ...] = fields.converted(_readings, ())
     centres: Any = fields.array(None)
     weights: Any = fields.array(None)
     spreads: Any = fields.array(None, above=0)
@@ -56,24 +65,63 @@ class Companions(cp.Background):
 
     def fit(self, data: cp.Observations, purpose: cp.Purpose) -> Self:
         data.require(self)
-        fitted = self if self.weights is not None else self._regressed(sampled(data.values))
-        left = data.with_values(data.values - fitted._predicted(data))
+        fitted = self if self.weights is not None else self._chosen(sampled(data.values))
+        left = data.with_values((read := fitted._read(data.values)) - fitted._predicted(read))
         return attrs.evolve(fitted, leftover=self.leftover.fit(left, purpose))
 
     def standardise(self, data: cp.Observations) -> cp.Residuals:
         if self.weights is None:
             return self.fit(data, cp.Purpose()).standardise(data)
-        predicted = self._predicted(data)
-        left = self.leftover.standardise(data.with_values(data.values - predicted))
-        moved = {key: getattr(left, key) for key in ("values", "expected", "lower", "upper")}
-        return attrs.evolve(left, **{k: v + predicted for k, v in moved.items() if v is not None})
+        predicted = self._predicted(read := self._read(data.values))
+        left = self.leftover.standardise(data.with_values(read - predicted))
+        moved: dict[str, Any] = {
+            key: self._each(Reading.backward, curve + predicted)
+            for key in ("values", "expected", "lower", "upper")
+            if (curve := getattr(left, key)) is not None
+        }
+        slopes = np.exp(self._each(Reading.log_slopes, moved["expected"]) if self.readings else 0)
+        return attrs.evolve(left, scale=left.scale / slopes, **moved)
 
     def assumptions(self) -> list[str]:
         count = 0 if self.weights is None else np.count_nonzero(self.weights.any(axis=1))
         return [f"{count} columns move with others, and are expected where those put them."]
 
-    def _regressed(self, values: cp.Array) -> Self:
-        columns, whole = values.shape[1], values[~np.isnan(values).any(axis=1)]
+    def _each(self, method: Any, values: cp.Array) -> cp.Array:
+        """Apply a method of each column's reading to that column."""
+        pairs = zip(self.readings, values.T, strict=False)
+        each = [np.broadcast_to(method(reading, column), len(column)) for reading, column in pairs]
+        return np.column_stack(each) if each else values
+
+    def _read(self, values: cp.Array) -> cp.Array:
+        if self.weights is not None and self.weights.shape != (values.shape[1],) * 2:
+            raise cp.DataError(
+                f"The background was fitted to {len(self.weights)} columns, "
+                f"but the data has {values.shape[1]}."
+            )
+        return self._each(Reading.forward, values)
+
+    def _chosen(self, values: cp.Array) -> Self:
+        """Return the regression under the reading that suits it: columns may be in proportion."""
+        whole = values[~np.isnan(values).any(axis=1)]
+        best = plain = self._regressed(whole)
+        if not (related := plain.weights.any(axis=1)).any():
+            return plain
+        options = [{r.curve: r for r in curves(v, resolution(v), None)} for v in whole.T]
+        least = np.log(plain.spreads[related]).mean() - _EVENER
+        for curve in ("log", "sqrt"):
+            if all(curve in options[j] for j in np.flatnonzero(related)):
+                each = [
+                    own[curve] if r else Reading() for own, r in zip(options, related, strict=True)
+                ]
+                other = attrs.evolve(self, readings=tuple(each))
+                other = other._regressed(other._read(whole))
+                losses = np.log(other.spreads) - other._each(Reading.log_slopes, whole).mean(axis=0)
+                if other.weights[related].any(axis=1).all() and losses[related].mean() < least:
+                    best, least = other, losses[related].mean()
+        return best
+
+    def _regressed(self, whole: cp.Array) -> Self:
+        columns = whole.shape[1]
         weights = np.zeros((columns, columns))
         if len(whole) < _ROWS * columns or columns < 2:
             return attrs.evolve(
@@ -96,14 +144,9 @@ class Companions(cp.Background):
         spreads = np.where(weights.any(axis=1), spreads * finite, 1.0)
         return attrs.evolve(self, centres=centres, weights=weights, spreads=spreads)
 
-    def _predicted(self, data: cp.Observations) -> cp.Array:
-        if self.weights.shape != (len(data.columns),) * 2:
-            raise cp.DataError(
-                f"The background was fitted to {len(self.weights)} columns, "
-                f"but the data has {len(data.columns)}."
-            )
-        gaps, rows = np.isnan(data.values), np.arange(len(data))
-        away = np.nan_to_num(data.values - self.centres).clip(-1e150, 1e150)
+    def _predicted(self, read: cp.Array) -> cp.Array:
+        gaps, rows = np.isnan(read), np.arange(len(read))
+        away = np.nan_to_num(read - self.centres).clip(-1e150, 1e150)
         kept = np.ones(away.shape)  # the share of a column's precision that is left without a gap's
         for pattern in np.unique(gaps[gaps.any(axis=1)], axis=0)[:256]:  # The others fill a gap.
             alike, links = (gaps == pattern).all(axis=1), self.weights[pattern]

@@ -20,9 +20,11 @@ _COARSE = 0.15  # Over this many standard deviations of rounding, intervals are 
 _ODD = 2.5  # standard errors of skewness and kurtosis together, from which tails are tried
 
 
-def noise_cycles(column: Column, rows: Rows, clock: cp.Clock, most: int) -> list[seasons.Season]:
+def noise_cycles(
+    column: Column, rows: Rows, clock: cp.Clock, week: str, most: int
+) -> list[seasons.Season]:
     """Return blank seasons over which the noise may vary: days, weeks and any other period."""
-    names: list[Any] = list(seasons.possible(rows, clock, ("day", "workweek")))
+    names: list[Any] = list(seasons.possible(rows, clock, ("day", week)))
     names += [season.period for season in column.seasons if season.calendar is None][:1]
     return [seasons.blank(name, rows, clock, most) for name in names]
 
@@ -72,8 +74,8 @@ def with_distribution(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> 
         tailed = scored(base.changed(4, tails=fit_tails(errors, unit)))
         found = [tailed] if heavy else [normal, tailed]
     if given.jitter is not False:
-        for season in noise_cycles(base.column, rows, setup.clock, 1440):
-            if season.calendar != "workweek" and (fit := fit_jitter(season, rows, errors)):
+        for season in noise_cycles(base.column, rows, setup.clock, "week", 1440):
+            if fit := fit_jitter(season, rows, errors):
                 found += [scored(each.changed(fit[1], jitter=fit[0])) for each in found[:2]]
     return best_of([each for each in found if each.column.jitter or not given.jitter] or found)
 

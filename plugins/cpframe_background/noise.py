@@ -163,7 +163,7 @@ def _with_spread(base: Candidate, rows: Rows, judge: Judge, setup: Any) -> Candi
     if asked in (None, "time"):
         fits += [
             spread.by_time(season, rows.take(usable), errors[usable], unit, bool(asked))
-            for season in noise_cycles(column, rows, setup.clock, 48)
+            for season in noise_cycles(column, rows, setup.clock, "workweek", 48)
         ]
     found = [scored(base, *fit, fit[0].scheduled(rows, level)) for fit in fits if fit]
     best, rivals = best_of(found if asked and found else [base, *found]), []

@@ -393,3 +393,75 @@ def sales_memory(rng):
     t = pd.date_range("2023-01-01", periods=730)
     x = 1000 * np.exp(0.05 * ar(rng, 730, 0.8) + 0.3 * (t.day_of_week > 4) + np.arange(730) / 1000)
     return case(x.round(), 500, 503, lambda v: 0.5 * v, t)
+
+
+def last_friday(rng):
+    t = pd.date_range("2022-01-01", periods=1000)
+    x = 60 * ((t.days_in_month - t.day < 7) & (t.day_of_week == 4)) + rng.normal(100, 4, len(t))
+    return case(x, 500, 501, lambda v: v + 60, t)
+
+
+def quarter_end(rng):
+    t = pd.date_range("2022-01-01", periods=1300)
+    return case(70 * t.is_quarter_end + rng.normal(100, 4, len(t)), 500, 501, lambda v: v + 60, t)
+
+
+def month_end_rush(rng):
+    t = pd.date_range("2022-01-01", periods=1000)
+    x = 80 * np.exp((t.day - t.days_in_month) / 2) + rng.normal(100, 4, len(t))
+    return case(x, 500, 501, lambda v: v + 60, t)
+
+
+def monthly_job(rng):
+    t = hours(40)
+    x = 20 * daylight(t) + 60 * ((t.day == 1) & (t.hour < 4)) + rng.normal(50, 2, len(t))
+    return case(x, 3000, 3004, lambda v: v + 30, t)
+
+
+def fixed_dates(rng):
+    t = pd.date_range("2020-01-01", periods=2200)
+    closed = t.strftime("%m-%d").isin(["01-01", "12-25"])
+    x = rng.normal(100, 4, len(t)) - 60 * closed - 20 * (t.day_of_week > 4)
+    return case(x, 500, 501, lambda v: v - 60, t)
+
+
+def weekly_jitter(rng):
+    t = hours(20)
+    x = 10 * daylight(t) + rng.normal(20, 1, len(t))
+    x[168 * np.arange(20) + 146 + rng.integers(-1, 2, 20)] += rng.normal(60, 5, 20)
+    return case(x, 2060, 2061, lambda v: v + 60, t)
+
+
+def growing_noise(rng):
+    return case(rng.normal(0, np.geomspace(1, 5, 3000)), 1000, 1020, lambda v: v + 8)
+
+
+def smooth_path(rng):
+    x = lfilter([1], [1, -1.9, 0.905], rng.normal(size=3500))[500:]
+    return case(x, 1800, 1830, lambda v: v + 60)
+
+
+def declining_counts(rng):
+    t = hours(12)
+    x = rng.poisson(np.geomspace(500, 40, len(t)) * (0.2 + daylight(t)))
+    return case(x, 1211, 1217, lambda v: v // 3, t)
+
+
+def takings(rng):
+    t = hours(10)
+    orders = rng.poisson(0.2 + 12 * daylight(t) ** 2)
+    return case(rng.gamma(4 * orders, 10).round(2), 733, 738, lambda v: v + 900, t)
+
+
+def shares_of_traffic(rng):
+    t = hours(8)
+    traffic = (0.2 + daylight(t)) * np.exp(0.08 * ar(rng, len(t), 0.9))
+    x = np.outer(traffic, [100, 300, 50]) * rng.lognormal(0, 0.02, (len(t), 3))
+    return case(x, 731, 743, lambda v: v * [1, 0.85, 1], t)
+
+
+def shares_of_counts(rng):
+    t = hours(8)
+    traffic = (0.2 + daylight(t)) * np.exp(0.1 * ar(rng, len(t), 0.9))
+    x = rng.poisson(np.outer(traffic, [1000, 400, 600, 2000]))
+    return case(x, 731, 743, lambda v: (v * [1, 0.7, 1, 1]).round(), t)

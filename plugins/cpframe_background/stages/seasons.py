@@ -256,7 +256,8 @@ def fit_profile(season: Season, rows: Rows, judge: Judge, complete: bool = False
             scale = max(scale, deviation(sampled(values - means[groups])) * math.sqrt(daily))
         # Among many classes some stand out by chance, so each also pays for being picked.
         price = max(judge.charge, math.log(size))
-        clear = (counts * ((means - usual) / scale) ** 2 > 2 * price) & (counts > 2)
+        seen = counts * len(groups) / counts.sum() / daily > 2.4  # Twice may be two faults.
+        clear = (counts * ((means - usual) / scale) ** 2 > 2 * price) & seen
         clear |= complete or clear.mean() > 0.3
         if not clear.all():
             usual = np.average(means[~clear], weights=counts[~clear] + 1e-9)

@@ -41,8 +41,9 @@ class Spread:
         """Return the factor that is known in advance."""
         if self.by_level is not None:
             return np.exp(np.interp(level, self.by_level.times, self.by_level.levels))
-        if self.by_age is not None:
-            return np.exp(np.interp(rows.time, self.by_age.times, self.by_age.levels))
+        if (drift := self.by_age) is not None:  # It goes on for as long again as it was seen.
+            first, last = drift.times[[0, -1]]
+            return np.exp(drift.at(rows.time.clip(first, 2 * last - first)))
         return (
             1.0 if self.by_time is None else np.exp(self.by_time.profile)[self.by_time.slots(rows)]
         )

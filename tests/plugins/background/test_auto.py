@@ -30,6 +30,10 @@ MENDED = (
     *(further.patchy_column, further.public_holidays, further.office_holidays, further.uneven),
     *(further.utc_stamps, further.gappy, further.saturated, further.request_counter),
     *(further.weekly_batch, further.noisy_by_day, further.forward_filled, further.on_change),
+    *(further.last_friday, further.quarter_end, further.month_end_rush, further.monthly_job),
+    *(further.fixed_dates, further.weekly_jitter, further.growing_noise, further.smooth_path),
+    *(further.declining_counts, further.takings, further.error_rate, further.shares_of_traffic),
+    further.shares_of_counts,
 )
 
 
@@ -162,7 +166,7 @@ STAGES = (
     *(common.multiplicative, common.night_counts, common.availability, common.closed_at_night),
     *(common.summer_time, common.nightly_job, common.random_walk, common.volatile),
     *(common.counter, further.noisy_walk, further.ringing, further.gappy, further.rainfall),
-    further.on_change,
+    *(further.on_change, further.growing_noise, further.takings),
 )
 
 
@@ -195,6 +199,7 @@ def test_a_residual_depends_only_on_its_memory(kind):
         *(common.weekend, common.night_counts, common.closed_at_night, common.summer_time),
         *(common.first_of_month, common.random_walk, common.counter, common.stuck),
         *(common.heartbeat, common.correlated, further.noisy_walk, further.growing_shop),
+        *(further.shares_of_traffic, further.takings),
     ],
 )
 def test_a_fit_to_history_judges_new_data_and_can_be_stored(kind, tmp_path):

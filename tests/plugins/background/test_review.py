@@ -198,3 +198,24 @@ def test_an_events_mean_is_that_of_its_values_however_the_spread_varies(kind):
     faulty = kind(np.random.default_rng(0))[1]
     (event,) = cp.detect(faulty).events.itertuples()
     assert event.mean == pytest.approx(faulty.iloc[event.start : event.stop].mean(), abs=1e-9)
+
+
+def test_companions_in_proportion_are_told_of_in_their_own_units():
+    table = further.shares_of_traffic(rng())[0]
+    found = cp.create("background", "companions").standardise(cp.Observations(table))
+    errors = found.values - found.expected
+    assert found.values == pytest.approx(table.to_numpy())
+    for rows in (table[0] < 30, table[0] > 100):  # The noise is 2% of each of three columns.
+        assert np.mean(found.scale[rows] / found.expected[rows]) == pytest.approx(0.0245, rel=0.1)
+        assert np.std(errors[rows] / found.scale[rows]) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("kind", [further.garbage_collection, further.coarse_thermometer])
+def test_a_shape_that_differs_only_by_noise_or_rounding_is_no_event(kind):
+    assert sum(not cp.detect(kind(rng(seed))[0]).events.empty for seed in range(8)) <= 1
+
+
+def test_a_spike_too_ordinary_for_a_point_is_no_short_span():
+    for seed in range(3):
+        x = common.thermostat(rng(seed))[0]
+        assert "point" not in cp.detect(x).events["kind"].tolist()

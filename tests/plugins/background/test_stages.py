@@ -164,6 +164,11 @@ def test_calendars_agree_with_pandas(zone):
         ("month", 12, times.month - 1),
         ("month_day", 31, times.day - 1),
         ("month_edges", 3, times.is_month_start + 2 * times.is_month_end),
+        ("quarter_edges", 3, times.is_quarter_start + 2 * times.is_quarter_end),
+        ("month_countdown", 31, left := times.days_in_month - times.day),
+        ("month_weekday", 35, 7 * np.where(left < 7, 4, (times.day - 1) // 7) + times.day_of_week),
+        ("month_hour", 744, 24 * (times.day - 1) + times.hour),
+        ("date", 372, 31 * (times.month - 1) + times.day - 1),
     ):
         assert calendars.places(name, local, slots) == pytest.approx(np.array(expected), abs=1e-6)
 
