@@ -23,7 +23,7 @@ from cpframe_background.stages.wander import Wander
 
 LARGEST = 1e60  # standard deviations; sums of squares stay finite
 RANGE = 3.0  # standard deviations to either end of the expected range
-_LEAP = 5.2  # standard deviations. A smaller move is no event by itself, and may be chance.
+LEAP = 5.2  # standard deviations. A smaller move is no event by itself, and may be chance.
 
 
 class Forecast(NamedTuple):
@@ -50,6 +50,8 @@ class Column:
         The parts of the level.
     scale, autoregression, innovation
         The noise's standard deviation, the weights that predict it, and the share that they leave.
+    leaping
+        Whether leaps to a new level are a habit, so that the forecast follows them at once.
     variation, tails, jitter, counts
         How its spread varies, and its distribution if that is not normal.
     centre, spread
@@ -74,6 +76,7 @@ class Column:
     scale: float = fields.number(1.0, above=0)
     autoregression: cp.Array = fields.array(())
     innovation: float = fields.number(1.0, above=0)
+    leaping: bool = fields.flag(False)
     variation: Spread | None = fields.record(Spread)
     tails: Tails | None = fields.record(Tails)
     jitter: Jitter | None = fields.record(Jitter)
@@ -189,12 +192,12 @@ class Column:
         scale = scale * self.innovation * growth
         recent = variation.recent((residuals - ahead) / scale)
         scale, wide = scale * recent, wide * recent
-        if len(weights):
-            leaps = abs(self.normalise((residuals - ahead) / scale, rows)) > _LEAP
+        if len(weights) and not self.leaping:
+            leaps = abs(self.normalise((residuals - ahead) / scale, rows)) > LEAP
             if leaps.any():
                 memory.hold(weights, residuals, ahead, scale, np.flatnonzero(leaps))
             if not self.walks:  # A return to the usual level is no news, however sudden.
-                back = (abs(residuals) < 2 * wide) & (abs(residuals - ahead) > _LEAP * scale)
+                back = (abs(residuals) < 2 * wide) & (abs(residuals - ahead) > LEAP * scale)
                 back &= abs(ahead) > 2 * wide
                 ahead[back], scale[back] = 0.0, wide[back]
         centre, half = level + ahead, self.resolution / 2

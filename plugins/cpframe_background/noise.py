@@ -9,6 +9,7 @@ import numpy as np
 
 import cpframe as cp
 from cpframe_background.candidate import Candidate, best_of
+from cpframe_background.column import LEAP
 from cpframe_background.distribution import as_counts, noise_cycles, with_distribution
 from cpframe_background.faults import likely_faults
 from cpframe_background.resistant import exact_mean, moving_scale, quantiles
@@ -39,6 +40,9 @@ def choose_noise(level: Candidate, rows: Rows, judge: Judge, setup: Any, counts:
     drifts = column.wander is None and len(column.drift.times) > 1
     if drifts and setup.given.window is None and not column.walks:
         best = best.changed(0, wander=onward(rows, best.residuals, column.drift.rate, column.scale))
+    if column.walks:
+        z = column.normalise(best.errors / best.scale, rows)
+        best = best.changed(0, leaping=bool(np.mean(abs(z) > LEAP) * memory.HOLD > 1))
     widening = math.sqrt(1 + 2 * min(level.parameters / len(rows.values) / share, 0.5))
     best = best.changed(0, widening=widening if setup.given.scale is None else 1.0)
     return best._replace(score=best.score * share)
