@@ -12,6 +12,7 @@ _JITTER = DAY // 72  # A scheduled job may come this much earlier or later.
 _FULL = 4400  # rows: fifteen days at five minutes
 _MOSTLY = 0.2  # With a larger share in events, it is the model that is at fault.
 _CLEARLY = 0.2  # in log probability a step; a fit to few rows gains half of this by chance
+_FORM = 2.0  # Errors that grew this many times more than their moves did show other seasons.
 _RELATED = 5.0  # A new normal within this factor of the old one can borrow its history.
 
 
@@ -93,6 +94,8 @@ def adopt(old: Array, new: Array, columns: Array) -> bool:
             and noise[1] / _RELATED <= noise[0] <= noise[1] * _RELATED
         ):
             return False
+        if _has_new_form(value - slope * expected, (was - known)[calm][-500:]):
+            return False
         ratio = noise[0] / noise[1] if abs(noise[0] - noise[1]) > 0.25 * max(noise) else 1.0
         moved = level + slope * (known - centre)
         rewritten = moved + ratio * (was - known)
@@ -107,6 +110,13 @@ def adopt(old: Array, new: Array, columns: Array) -> bool:
         if not counters[j]:
             old["values"][:, j] = old["readings"][:, j]
     return True
+
+
+def _has_new_form(now: Array, before: Array) -> bool:
+    """Say whether errors have grown by a pattern, and not as noise does from step to step."""
+    steps = np.arange(len(now))
+    now = now - np.polyval(np.polyfit(steps, now, 1), steps)
+    return _spread(now) * _spread(np.diff(before)) > _FORM * _spread(before) * _spread(np.diff(now))
 
 
 def _spread(residuals: Array) -> float:
