@@ -263,3 +263,9 @@ def test_a_new_weekly_pattern_replaces_the_old_within_weeks():
     x = 100 + 20 * (1 - np.cos(np.pi * time.hour / 12)) * np.where(busy, 1, 0.5)
     x = x.to_numpy() + 2 * noise(size=5000) + 12 * (abs(np.arange(5000) - 4530) < 4)
     assert run(pd.Series(x, time)).query("start > 3700")["start"].tolist() == [4527]
+
+
+def test_after_the_daily_cycle_moves_faults_are_still_found():
+    events = run(feed(np.where(T < 850, USUAL, np.roll(USUAL, 3))))
+    assert events["start"].iloc[-1] == pytest.approx(STARTS[-1], abs=2)
+    assert "change" in events["kind"].tolist()

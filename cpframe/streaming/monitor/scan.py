@@ -93,8 +93,8 @@ def scan(
             bar = penalty * (_GOING_ON if t < frozen else 1.0)
             _shift(column, u, bar, sensitivity)
             _noise(column, u, bar / sensitivity)
-            far = abs(sizes[t, j] - levels[t, j]) > _FAR * spread
-            _novelty(column, state.past[j], state.distances[j], readings[t, j], far, sensitivity)
+            away = abs(sizes[t, j] - levels[t, j]) / spread
+            _novelty(column, state.past[j], state.distances[j], readings[t, j], away, sensitivity)
             _repeats(column, readings[t, j])
             if column["view"]:
                 outcome = ALARM
@@ -144,7 +144,7 @@ def _noise(column: Array, u: float, needed: float) -> None:
 
 
 def _novelty(
-    column: Array, past: Array, distances: Array, value: float, far: bool, sensitivity: float
+    column: Array, past: Array, distances: Array, value: float, away: float, sensitivity: float
 ) -> None:
     held, reach = int(column["held"]), column["high"] - column["low"]
     x = np.float32(min(max((value - column["low"]) / reach, -100.0), 100.0))
@@ -164,8 +164,9 @@ def _novelty(
         record = column["records"][i + 1] * _NOVELTY_FADE
         needed = record + _FINEST
         column["records"][i + 1] = max(record, min(least, _LEAP * needed))
-        # On a trend, value after value is a new high, so a lone one must also be far out.
-        weight = max(float(column["doubt"]), _TRUSTED * (far or width > 1)) * (held > _FEWEST)
+        # On a trend, value after value is a new high, so a lone one must also be unexpected.
+        size = away if width == 1 else math.inf
+        weight = max(column["doubt"] * (size > _PULL), _TRUSTED * (size > _FAR)) * (held > _FEWEST)
         score = least * sensitivity * weight / needed
         # A window stays far for a while after the fault has passed, but then draws nearer.
         score *= least > column["nearest"][i] or width == 1
