@@ -153,7 +153,8 @@ def places(calendar: str, rows: Rows, slots: int) -> cp.Array:
         return day if calendar == "weekday" else (day + hour) * (slots / 7)
     if calendar == "year":
         return rows.local / (365.2425 * DAY) % 1 * slots
-    days, index = np.unique(whole, return_inverse=True)
+    fresh = np.diff(whole, prepend=np.inf) != 0
+    days, index = whole[fresh], fresh.cumsum() - 1
     classes = _classes(calendar, days.astype("int64").astype("datetime64[D]")).astype(float)[index]
     return 24 * classes + rows.local % DAY // HOUR if calendar == "month_hour" else classes
 

@@ -138,7 +138,8 @@ def choose_seasons(rows: Rows, judge: Judge, clock: cp.Clock, changes: bool) -> 
         ]:
             left = rows._replace(values=rows.values - sum(fit.values for fit in found.values()))
             level = levelled(left, max(season.period for season in blanks))
-            fits = [fit_profile(season, level, judge) for season in blanks]
+            hopeful = _hopeful(blanks, level, judge) if family[0] in _BY_DATE else blanks
+            fits = [fit_profile(season, level, judge) for season in hopeful]
             if best := _best(fits, level.values, judge):
                 found[family] = best
 
@@ -156,6 +157,17 @@ def choose_seasons(rows: Rows, judge: Judge, clock: cp.Clock, changes: bool) -> 
         chosen.append(best)
         rows = rows._replace(values=rows.values - best.values)
     return chosen
+
+
+def _hopeful(blanks: Sequence[Season], rows: Rows, judge: Judge) -> Iterator[Season]:
+    """Yield the calendars of classes whose plain means could pay. Most series have none."""
+    away = rows.values - quantiles(rows.values, 0.5)[0]
+    z = (away / max(deviation(sampled(away)), judge.least)).clip(-FAR, FAR)
+    for season in blanks:
+        slots, price = season.slots(rows), max(judge.charge, math.log(len(season.profile)))
+        gains = np.bincount(slots, z) ** 2 / np.maximum(2 * np.bincount(slots), 1)
+        if np.maximum(gains - price, 0).sum() > judge.charge:
+            yield season
 
 
 def _best(fits: Sequence[Fit], values: cp.Array, judge: Judge) -> Fit | None:
