@@ -18,6 +18,7 @@ from cpframe_background.noise import choose_noise, noise_for_changes
 from cpframe_background.resistant import exact_zeros, ordinary, quantiles, regress
 from cpframe_background.rows import Rows
 from cpframe_background.score import FAR, Judge, lag_one
+from cpframe_background.season_choice import choose_seasons
 from cpframe_background.stages import atoms, readings, seasons
 from cpframe_background.stages.drift import Drift, fit_drift
 from cpframe_background.stages.readings import Reading
@@ -213,7 +214,7 @@ def _fit_level(
     coefficients = np.empty(0) if design is None else regress(design, values)[0][1:]
     effects = rows.covariates @ coefficients if len(coefficients) else 0.0
     left = rows._replace(values=values - effects)
-    fits = seasons.choose_seasons(left, judge, setup.clock, changes) if cycles is None else []
+    fits = choose_seasons(left, judge, setup.clock, changes) if cycles is None else []
     cycles = [*(cycles or ())]
     if rows.holiday is not None and rows.holiday.any() and "holidays" not in cycles:
         cycles.append("holidays")

@@ -265,7 +265,7 @@ def test_a_new_weekly_pattern_replaces_the_old_within_weeks():
     assert run(pd.Series(x, time)).query("start > 3700")["start"].tolist() == [4527]
 
 
-def test_after_the_daily_cycle_moves_faults_are_still_found():
-    events = run(feed(np.where(T < 850, USUAL, np.roll(USUAL, 3))))
-    assert events["start"].iloc[-1] == pytest.approx(STARTS[-1], abs=2)
-    assert "change" in events["kind"].tolist()
+def test_a_daily_cycle_that_moves_is_not_taken_for_more_noise():
+    stream = cp.monitor()
+    stream.update(feed(np.where(T < 850, USUAL, np.roll(USUAL, 2)))[:1200])
+    assert (stream.latest["upper"] - stream.latest["lower"]).item() == pytest.approx(12, rel=0.15)

@@ -40,6 +40,9 @@ CALENDARS = {
     "holidays": Calendar(1, "holidays"),
 }
 CONTINUOUS = ("day", "workweek", "week", "year")  # The others have separate classes.
+MONTHLY = tuple(name for name, calendar in CALENDARS.items() if 28 < calendar.days < 31)
+SELDOM = ("quarter_edges", "date")
+BY_DATE = MONTHLY + SELDOM  # These need a row each day, or each hour.
 _MOST_A_DAY, _THURSDAY, _SUNDAY = 1440, 3, 6  # 1970 began on a Thursday.
 
 

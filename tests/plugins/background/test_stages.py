@@ -12,6 +12,7 @@ from cpframe_background.quantile_residuals import drawn, mixed
 from cpframe_background.resistant import centre_and_scale, moving_scale, regress
 from cpframe_background.rows import Rows
 from cpframe_background.score import Judge
+from cpframe_background.season_choice import choose_seasons
 from cpframe_background.stages import atoms, calendars, memory, readings, seasons, spread
 from cpframe_background.stages.counts import Counts, fit_counts
 from cpframe_background.stages.drift import fit_drift
@@ -125,7 +126,7 @@ def test_a_flat_level_is_one_knot_and_a_line_goes_on():
 
 
 def found_seasons(x):
-    return seasons.choose_seasons(rows(x), Judge.of(x, 0), cp.Clock(), changes=False)
+    return choose_seasons(rows(x), Judge.of(x, 0), cp.Clock(), changes=False)
 
 
 @pytest.mark.parametrize("period", [7, 24, 37.3, 288, 500])
