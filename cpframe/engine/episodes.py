@@ -15,6 +15,7 @@ _TOUCHING = 3  # steps between two pieces, that are too few to call a return to 
 _BRIDGE = 0.35  # A gap is part of the fault if this share of the departure goes on through it.
 _FAINT = 0.15  # standard deviations, below which that share cannot be told from nothing
 _FURTHEST = 5  # The gap between two pieces is at most this many times the longer.
+_PULSE = 96  # steps, within which any leap may be undone by another
 _ALIKE = 0.3  # of a leap: how far its return may differ from it, and the largest move between them
 _PLAIN, _PADDING = 5.0, 2.5  # standard deviations: of a plain fault, and of the steps beside it
 _LULL, _ORDINARY = 10, 2.0  # steps, and standard deviations: most events by chance are within both
@@ -83,12 +84,14 @@ def _one_fault(first: Episode, second: Episode, data: Residuals) -> Episode | No
     if _touching(first, second):
         return whole
     shared = np.flatnonzero(first.affected & second.affected)
-    if gap > _FURTHEST * longer or not shared.size:
+    if not shared.size or gap > max(_FURTHEST * longer, _PULSE):
+        return None
+    if _is_pulse(data, first.start, second.start, shared[0]):
+        return whole._replace(stop=second.start)
+    if gap > _FURTHEST * longer:
         return None
     j, edges = shared[0], (first.start, first.stop, second.start, second.stop)
     spans = [slice(*pair) for pair in pairwise(edges)]
-    if _is_pulse(data, first.start, second.start, j):
-        return whole._replace(stop=second.start)
     before, between, after = (_median(data.z[span, j]) for span in spans)
     if before * after > 0:  # It goes on, more faintly.
         least = _BRIDGE * min(abs(before), abs(after))

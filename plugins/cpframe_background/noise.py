@@ -42,7 +42,7 @@ def choose_noise(level: Candidate, rows: Rows, judge: Judge, setup: Any, counts:
         best = best.changed(0, wander=onward(rows, best.residuals, column.drift.rate, column.scale))
     if column.walks:
         z = column.normalise(best.errors / best.scale, rows)
-        best = best.changed(0, leaping=bool(np.mean(abs(z) > LEAP) * memory.HOLD > 1))
+        best = best.changed(0, leaping=memory.is_habit(abs(z) > LEAP))
     widening = math.sqrt(1 + 2 * min(level.parameters / len(rows.values) / share, 0.5))
     best = best.changed(0, widening=widening if setup.given.scale is None else 1.0)
     return best._replace(score=best.score * share)

@@ -93,7 +93,8 @@ def fit_drift(time: cp.Array, values: cp.Array, most_terms: int | None = None) -
     knots = np.linspace(0, 1, len(weights) if len(weights) < 3 else 4 * _BLOCKS)
     levels = middle + (high - low) * (_curves(knots)[:, : len(weights)] @ weights)
     if len(weights) > 3:  # Past the middle of an end block, a curve can swing beyond all values.
-        levels = levels.clip(values.min(), values.max())
+        room = np.ptp(values) / _BLOCKS * 4
+        levels = levels.clip(values.min() - room, values.max() + room)
     drift = Drift(times=first + knots * (last - first), levels=levels)
     return drift, len(weights)
 

@@ -14,6 +14,7 @@ HOLD = 96  # steps for which a forecast looks past a gap or a fault
 LONG = 0.97  # With weights that add up to more, the recent past is the only level that there is.
 FREE_LAGS, _LONGEST = 4, 40  # lags that have a weight each, and that share one
 _FADES, _FADED = (0.6, 0.75, 0.85, 0.92), 0.01
+_ALWAYS = 0.9  # of the steps
 _AWAY = 0.4  # An excursion lasts while this share of its first leap is left.
 
 
@@ -134,6 +135,12 @@ def hold(
         forecast -= np.convolve(faults, np.r_[0, weights])[:count]
     kept = past < min(len(weights), FREE_LAGS)
     forecast[rows[kept]], scale[rows[kept]] = held[kept], spread[kept]
+
+
+def is_habit(leaps: cp.Array) -> bool:
+    """Say whether leaps follow one another so closely that a hold would hardly ever end."""
+    held = np.convolve(leaps, np.ones(HOLD))[: len(leaps)] > 0
+    return bool(len(leaps) > 4 * HOLD and held.mean() > _ALWAYS)
 
 
 def _lags(residuals: cp.Array, order: int) -> tuple[cp.Array, cp.Array]:

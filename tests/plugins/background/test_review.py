@@ -219,3 +219,20 @@ def test_a_spike_too_ordinary_for_a_point_is_no_short_span():
     for seed in range(3):
         x = common.thermostat(rng(seed))[0]
         assert "point" not in cp.detect(x).events["kind"].tolist()
+
+
+def test_many_spikes_on_a_random_walk_are_still_points():
+    x, starts = rng().normal(size=3000).cumsum(), np.arange(100, 3000, 131)
+    x[starts] += 30
+    assert spans(cp.detect(x)) == np.c_[starts, starts + 1].tolist()
+
+
+def test_pulses_soon_after_one_another_on_a_random_walk_are_an_event_each():
+    x, starts = rng().normal(size=3000).cumsum(), np.array([1000, 1050, 1100])
+    x[starts[:, None] + np.arange(10)] += 30
+    assert spans(cp.detect(x)) == np.c_[starts, starts + 10].tolist()
+
+
+def test_a_sawtooth_is_expected_where_it_is():
+    x = further.garbage_collection(rng())[0]
+    assert np.median(abs(x - cp.detect(x).details["expected"])) < 10  # It spans 250.
