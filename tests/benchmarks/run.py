@@ -18,7 +18,9 @@ def main():
     failed = False
     for name in options.names or sorted(SCRIPTS):
         print(f"\n{name}", flush=True)
-        arguments = [options.data] if name in ("accuracy", "live", "shapes") and options.data else []
+        arguments = (
+            [options.data] if name in ("accuracy", "live", "shapes") and options.data else []
+        )
         failed |= subprocess.run([sys.executable, SCRIPTS[name], *arguments]).returncode != 0
     sys.exit(failed)
 
