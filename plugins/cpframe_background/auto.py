@@ -200,7 +200,7 @@ class Auto(cp.Background):
     def _cycles(self, clock: cp.Clock) -> list[str | float] | None:
         if self.periods is None and self.calendars is None:
             return None
-        cycles: list[str | float] = list(self.calendars or ())
+        cycles: list[str | float] = list(self.calendars or ()) if clock.seconds else []
         for period in sorted(self.periods or (), key=lambda period: in_steps(period, clock)):
             steps = in_steps(period, clock)
             days = round(steps * (clock.seconds or 0) / DAY, 6)

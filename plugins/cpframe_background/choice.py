@@ -123,9 +123,8 @@ def _choose_chances(
     atom, size = best = max((atoms.fit_atom(value, rows, one) for one in options), key=score)
     if setup.purpose.changes:  # A change in how often it comes is a change to be found.
         free = atom.states(rows) < 2
-        chance = (np.mean(rows.values[free] == value) if free.any() else 0.5) * (
-            atom.chances[0] > 0
-        )
+        chance = np.mean(rows.values[free] == value) if free.any() else 0.5
+        chance *= atom.chances[0] > 0
         return attrs.evolve(atom, chances=np.array([chance, chance, atom.chances[2]])), score(best)
     for name in cycles if atom.chances[0] else ():
         timed, more = atoms.with_times(atom, rows, seasons.blank(name, rows, setup.clock, _COARSE))

@@ -14,9 +14,7 @@ from cpframe_background.stages.readings import Reading, curves, resolution
 _ROWS = 10  # for each column, to estimate how they move together
 _EXPLAINED = 0.6  # A column has companions if they leave less than this share of its deviation.
 _ASTRAY = 3.0  # standard deviations, beyond which a column no longer speaks for the others
-_EVENER = (
-    0.02  # in log probability for each value, by which a curve must beat the values as they are
-)
+_EVENER = 0.02  # in log probability a value, by which a curve must beat the values as they are
 _ALIKE = 0.85  # A column that strays this share as far as the worst may as well be to blame.
 
 
@@ -34,7 +32,7 @@ class Companions(cp.Background):
     Parameters
     ----------
     leftover
-        The background of what the other columns do not explain.
+        The background of what the other columns do not explain, in the units of `readings`.
     readings, centres, weights, spreads
         What was learned: how each column is read, its centre, the weights that predict it from the
         others (columns × columns), and the standard deviation that they leave.
@@ -103,8 +101,8 @@ class Companions(cp.Background):
     def _chosen(self, values: cp.Array) -> Self:
         """Return the regression under the reading that suits it: columns may be in proportion."""
         whole = values[~np.isnan(values).any(axis=1)]
-        best = plain = self._regressed(whole)
-        if not (related := plain.weights.any(axis=1)).any():
+        best = plain = self._regressed(self._read(whole))
+        if self.readings or not (related := plain.weights.any(axis=1)).any():
             return plain
         options = [{r.curve: r for r in curves(v, resolution(v), None)} for v in whole.T]
         least = np.log(plain.spreads[related]).mean() - _EVENER

@@ -48,7 +48,7 @@ def likely_faults(residuals: cp.Array, judge: Judge) -> Iterator[tuple[cp.Array,
     for chosen in [faults, plain] if len(plain) < len(faults) else [faults]:
         usable, score = np.ones(count, dtype=bool), math.lgamma(len(chosen) + 1)  # in any order
         for span in (slice(event.start, event.stop) for event in chosen):
-            left = errors[span] - np.median(errors[span])
+            left = (errors[span] - np.median(errors[span])).clip(-1e150, 1e150)
             price = _SHIFT if abs(errors[span].mean()) > left.std() / 2 else _BURST
             spread = max(deviation(left), _FLOOR**0.5 * scale)
             score += judge.take(span).normal(left, spread, 0) - price * log_n

@@ -213,3 +213,8 @@ def test_a_fit_to_history_judges_new_data_and_can_be_stored(kind, tmp_path):
     cp.save_spec(search, tmp_path / "spec.toml")
     for kept in (cp.load_spec(tmp_path / "spec.toml"), pickle.loads(pickle.dumps(search))):
         pd.testing.assert_frame_equal(kept.detect(faulty.iloc[cut:]).events, events)
+
+
+def test_a_single_row_needs_no_calendar():
+    one = pd.Series([1.0], HOURS[:1])
+    assert cp.detect(one, background={"name": "auto", "calendars": ["day"]}).events.empty
