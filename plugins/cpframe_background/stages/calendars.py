@@ -33,7 +33,7 @@ CALENDARS = {
     "working_month_edges": Calendar(30.44, "first and last working day of the month", 3),
     "month_day": Calendar(30.44, "day of the month", 31),
     "month_countdown": Calendar(30.44, "days to the end of the month", 31),
-    "month_weekday": Calendar(30.44, "weekdays of the month, such as the first Monday", 35),
+    "month_weekday": Calendar(30.44, "weekdays of the month, such as the first Monday", 29),
     "month_hour": Calendar(30.44, "hour of the month", 31 * 24),
     "quarter_edges": Calendar(91.31, "first and last day of the quarter", 3),
     "date": Calendar(365.25, "dates that come every year", 12 * 31),
@@ -174,8 +174,9 @@ def _classes(calendar: str, days: cp.Array) -> cp.Array:
     since, until = (days - first).astype(int), (last - days).astype(int)
     if calendar.endswith("_edges"):
         return (since == 0) + 2 * (until == 0)
-    if calendar == "month_weekday":  # The first to the fourth of a weekday, unless it is the last.
-        return 7 * np.where(until < 7, 4, since // 7) + (days.astype(int) + _THURSDAY) % 7
+    if calendar == "month_weekday":  # The first three of each weekday, the last, and any other day.
+        weekday = (days.astype(int) + _THURSDAY) % 7
+        return np.select([until < 7, since < 21], [21 + weekday, since // 7 * 7 + weekday], 28)
     if calendar == "date":
         return 31 * (months.astype(int) % 12) + since
     return until if calendar == "month_countdown" else since

@@ -158,7 +158,7 @@ def test_calendars_agree_with_pandas(zone):
     times = pd.date_range("2024-01-01", periods=len(T), freq="5h", tz=zone)
     clock = cp.Clock.fit(cp.Observations(T, times))
     local = rows(T)._replace(local=calendars.local_seconds(T, clock, zone))
-    hours = times.hour + times.minute / 60
+    hours, weekday, nth = times.hour + times.minute / 60, times.day_of_week, (times.day - 1) // 7
     for name, slots, expected in (
         ("day", 24, hours),
         ("week", 168, 24 * times.day_of_week + hours),
@@ -167,7 +167,11 @@ def test_calendars_agree_with_pandas(zone):
         ("month_edges", 3, times.is_month_start + 2 * times.is_month_end),
         ("quarter_edges", 3, times.is_quarter_start + 2 * times.is_quarter_end),
         ("month_countdown", 31, left := times.days_in_month - times.day),
-        ("month_weekday", 35, 7 * np.where(left < 7, 4, (times.day - 1) // 7) + times.day_of_week),
+        (
+            "month_weekday",
+            29,
+            np.where(left < 7, 21 + weekday, np.where(nth < 3, 7 * nth + weekday, 28)),
+        ),
         ("month_hour", 744, 24 * (times.day - 1) + times.hour),
         ("date", 372, 31 * (times.month - 1) + times.day - 1),
     ):
