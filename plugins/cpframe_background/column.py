@@ -188,7 +188,9 @@ class Column:
         wide = self.scale * variation.scheduled(rows, level) * widening
         unknown = 1e9 if self.walks else 1 / self.innovation
         ahead, growth = memory.predict(weights, residuals, rows, unknown)
-        scale = self.scale * variation.scheduled(rows, level + ahead) * widening
+        scale = wide
+        if variation.by_level is not None:  # A step's own noise follows the remembered level too.
+            scale = self.scale * variation.scheduled(rows, level + ahead) * widening
         scale = scale * self.innovation * growth
         recent = variation.recent((residuals - ahead) / scale)
         scale, wide = scale * recent, wide * recent

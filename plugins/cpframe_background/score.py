@@ -56,6 +56,10 @@ class Judge(NamedTuple):
     def take(self, which: cp.Array | slice) -> Self:
         return self._replace(widths=self.widths[which])
 
+    def price(self, classes: int) -> float:
+        """Return what one of some classes costs. Among many, it also pays for being picked."""
+        return max(self.charge, math.log(classes))
+
     def total(self, logs: cp.Array, parameters: float) -> float:
         """Return the score of some log probabilities."""
         return float(logs.clip(self.floor, 0).sum()) - self.charge * parameters

@@ -1,6 +1,5 @@
 """Choosing a column's seasons: one calendar of each family at most, and then other periods."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -64,7 +63,7 @@ def _hopeful(blanks: Sequence[Season], rows: Rows, judge: Judge) -> Iterator[Sea
     away = rows.values - quantiles(rows.values, 0.5)[0]
     z = (away / max(deviation(sampled(away)), judge.least)).clip(-FAR, FAR)
     for season in blanks:
-        slots, price = season.slots(rows), max(judge.charge, math.log(len(season.profile)))
+        slots, price = season.slots(rows), judge.price(len(season.profile))
         gains = np.bincount(slots, z) ** 2 / np.maximum(2 * np.bincount(slots), 1)
         if np.maximum(gains - price, 0).sum() > judge.charge:
             yield season

@@ -88,13 +88,14 @@ def adopt(old: Array, new: Array, columns: Array) -> bool:
             error = (value - fitted * expected).std() / spread / np.sqrt(len(value))
             slope = fitted if abs(fitted - 1) > 3 * error and error < 0.1 else 1.0
         level = np.median(value - slope * (expected - centre))
-        noise = _spread(value - slope * expected), _spread((was - known)[calm][-500:])
+        now, before = value - slope * expected, (was - known)[calm][-500:]
+        noise = _spread(now), _spread(before)
         if not (
             1 / _RELATED < slope < _RELATED
             and noise[1] / _RELATED <= noise[0] <= noise[1] * _RELATED
         ):
             return False
-        if _has_new_form(value - slope * expected, (was - known)[calm][-500:]):
+        if _has_new_form(now, before):
             return False
         ratio = noise[0] / noise[1] if abs(noise[0] - noise[1]) > 0.25 * max(noise) else 1.0
         moved = level + slope * (known - centre)

@@ -178,8 +178,7 @@ def fit_profile(season: Season, rows: Rows, judge: Judge, complete: bool = False
         usual = np.average(means, weights=counts) if size > 3 else means[counts.argmax()]
         if daily > 1:  # Days differ by more than their rows' noise explains.
             scale = max(scale, deviation(sampled(values - means[groups])) * math.sqrt(daily))
-        # Among many classes some stand out by chance, so each also pays for being picked.
-        price = max(judge.charge, math.log(size))
+        price = judge.price(size)
         seen = counts * len(groups) / counts.sum() / daily > 2.4  # Twice may be two faults.
         clear = (counts * ((means - usual) / scale) ** 2 > 2 * price) & seen
         clear |= complete or clear.mean() > 0.3
